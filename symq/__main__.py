@@ -1,0 +1,3 @@
+from symq.cli import main
+
+main()

@@ -1,0 +1,83 @@
+"""Taylor coefficients of quotients, and sums of residues of rational functions."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import sympy as sp
+
+from symq.algebra.normal import simplify
+from symq.algebra.rational import Field, cancel, factor
+from symq.algebra.roots import root
+from symq.errors import NoMethodError
+
+_DEEPEST_ZERO = 12
+
+
+class Coefficient(sp.Expr):
+    """Coefficient(Lambda(z, f), n): the coefficient of z^n in f, for an n that is not yet a number."""
+
+    is_commutative = True
+    is_number = False
+
+
+def coefficient(expr: sp.Expr, variable: sp.Symbol, power: sp.Expr) -> sp.Expr:
+    if not power.is_Integer:
+        return Coefficient(sp.Lambda(variable, expr), power)
+    return taylor(expr, variable, sp.S.Zero, int(power))[-1] if power >= 0 else sp.S.Zero
+
+
+def taylor(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, order: int) -> list[sp.Expr]:
+    """The Taylor coefficients up to `order` of a quotient of analytic functions, which may be 0/0 at `at`."""
+
+    def coefficients(function: sp.Expr) -> Iterator[sp.Expr]:
+        for power in range(order + _DEEPEST_ZERO + 1):
+            yield cancel(function.xreplace({variable: at}))
+            function = sp.expand_mul(function.diff(variable) / (power + 1))
+        raise NoMethodError("a denominator vanishes to a high order")
+
+    outer = Field.of(expr)
+    ratio = outer.ratio(expr)
+    top, bottom = coefficients(outer.expanded(ratio.num)), coefficients(outer.expanded(ratio.den))
+    while (lead := next(bottom)) == 0:
+        if next(top) != 0:
+            raise NoMethodError("the series has a pole")
+    above, below = list(islice(top, order + 1)), [lead, *islice(bottom, order)]
+    field = Field.of(*above, *below)
+    divisor, quotient = [field.ratio(c) for c in below], []
+    for power, c in enumerate(above):
+        rest = field.ratio(c)
+        for j in range(1, power + 1):
+            rest = rest - divisor[j] * quotient[power - j] if divisor[j] else rest
+        quotient.append(rest / divisor[0])
+    return [field.factored(c) for c in quotient]
+
+
+def factors_in(expr: sp.Expr, variable: sp.Symbol) -> list[tuple[sp.Expr, int, int]]:
+    """Each irreducible factor that holds the variable, with its degree in it and its exponent."""
+    field = Field.of(expr, variable)
+    found = [
+        (field.expanded(part), len(field.coefficients(part, variable)) - 1, exponent)
+        for part, exponent in field.factors(field.ratio(expr), whatever_the_size=True)[1]
+    ]
+    return sorted((entry for entry in found if entry[1]), key=lambda entry: (entry[1], str(entry[0])))
+
+
+def residues(quotient: sp.Expr, weight: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The sum of the residues of quotient * weight at the poles of the rational function `quotient`."""
+    total, quotient = sp.S.Zero, factor(quotient)
+    for part, degree, exponent in factors_in(quotient, variable):
+        if exponent > 0:
+            continue
+        x, order = sp.Dummy("x"), -exponent - 1
+        # part(variable) = (variable - x) * rest(variable) whenever x is a root.
+        rest = cancel((part - part.xreplace({variable: x})) / (variable - x))
+        regular = factor(quotient * part**-exponent) * rest**exponent * weight
+        residue = regular.diff(variable, order).xreplace({variable: x}) / sp.factorial(order)
+        roots = (root(part, variable, number) for number in range(1, degree + 1))
+        total += sp.Add(
+            *(
+                simplify(residue.xreplace({x: value})) if degree == 1 else residue.xreplace({x: value})
+                for value in roots
+            )
+        )
+    return total

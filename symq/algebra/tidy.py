@@ -1,0 +1,207 @@
+"""Choose, among equal forms of an expression, the one that an author would print."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import sympy as sp
+
+from symq.algebra.cases import over
+from symq.algebra.evaluate import Evaluator, UndefinedError, exact
+from symq.algebra.normal import NormalForm
+from symq.algebra.rational import Field, Polynomial, Ratio, kernels
+from symq.algebra.roots import Root
+from symq.algebra.unknown import Abbreviation, Unknown
+from symq.errors import NoMethodError
+
+_LARGEST_TIDIED = 2500
+_LARGEST_REGROUPED = 60
+_HIGH_POWER = 24
+
+
+def size(expr: sp.Basic) -> int:
+    """Roughly, how many symbols, numbers and signs the printed expression has."""
+    if expr.is_Atom:
+        return 2 if expr.is_Rational and expr.q != 1 and expr.p not in (1, -1) else 1
+    if expr.is_Pow and expr.exp == -1:
+        return size(expr.base)
+    if expr.is_Mul:
+        return sum(size(arg) for arg in expr.args if arg != -1)
+    return sum(map(size, expr.args)) + (len(expr.args) - 1 if expr.is_Add else 0)
+
+
+@dataclass(frozen=True)
+class Tidier:
+    """Tidies under `conditions`. A difference is turned so that it is positive at `reference`."""
+
+    conditions: Sequence[sp.Basic] = ()
+    reference: Mapping[sp.Symbol, sp.Rational] = field(default_factory=dict)
+
+    def __call__(self, expr: sp.Expr) -> sp.Expr:
+        if expr.is_Atom or size(expr) > _LARGEST_TIDIED:
+            return expr
+        if isinstance(expr, sp.Piecewise):
+            return sp.Piecewise(*((self(value), condition) for value, condition in expr.args))
+        if expr.has(sp.Piecewise):
+            return expr
+        inner = {}
+        for kernel in kernels([expr]):
+            if isinstance(kernel, sp.Sum | sp.Product) and len(kernel.limits) == 1:
+                inner[kernel] = over(kernel.func, self(kernel.function), *kernel.limits[0])
+        # The kernels are swapped last, so that the ones that were equal still cancel.
+        return min(self._forms(expr), key=size).xreplace(inner)
+
+    def _forms(self, expr: sp.Expr) -> list[sp.Expr]:
+        # A high power such as rho^2001 is tidied as rho^(K+1): multiplied out, it would cancel into 2001 terms.
+        high = [p for p in expr.atoms(sp.Pow) if p.exp.is_Integer and abs(p.exp) > _HIGH_POWER]
+        if not high or size(expr) > 200:
+            return self._normal_forms(expr)
+        least, k = min(abs(p.exp) for p in high), sp.Dummy("k", integer=True, positive=True)
+        near = {p: p.base ** (p.exp + sp.sign(p.exp) * (k - least)) for p in high if abs(p.exp) < least + 10}
+        if len(near) < len(high):
+            return [expr]
+        return [form.xreplace({k: least}) for form in self._normal_forms(expr.xreplace(near))]
+
+    def _normal_forms(self, expr: sp.Expr) -> list[sp.Expr]:
+        form = NormalForm(expr, self.conditions, thorough=False)
+        found = [self._product(form, form.ratio), self._combination(form)]
+        top, bottom = _split_fraction(expr)
+        if bottom != 1 and _special(form):
+            fractions = [self(top) / self(bottom)]
+            for total in sorted(bottom.atoms(sp.Sum) & top.atoms(sp.Sum), key=str)[:1]:
+                x = sp.Dummy()
+                whole = top.xreplace({total: x}).diff(x) / bottom.xreplace({total: x}).diff(x)
+                if not whole.has(x, sp.Sum, sp.Derivative, sp.nan, sp.zoo):
+                    fractions.append(self(whole) + self(top - whole * bottom) / self(bottom))
+            # A normalising sum stays whole, as in Erlang's formulas, unless it cancels.
+            found = fractions if bottom.has(sp.Sum) and found[0].has(sp.Sum) else found + fractions
+        elif expr.is_Add and expr.has(Root):
+            found.append(sp.Add(*map(self, expr.args)))
+        return [*found, expr] if expr.has(Root) else found
+
+    def _product(self, form: NormalForm, ratio: Ratio) -> sp.Expr:
+        """One fraction, factored."""
+        constant, parts = form.field.factors(ratio)
+        factors, powers = [], []
+        for polynomial, exponent in parts:
+            if len(polynomial) == 1:
+                powers.append((form.field.expanded(polynomial), exponent))
+                continue
+            if self._is_negative(form, polynomial):
+                polynomial, constant = -polynomial, constant * (-1) ** (exponent % 2)
+            factors.append((polynomial, exponent))
+        for place, (polynomial, exponent) in enumerate(factors):
+            # A sum of unknown size can take the minus sign in, which a factor such as 1 - rho should not.
+            if constant < 0 and exponent % 2 and form.field.expanded(polynomial).has(Unknown, Abbreviation):
+                factors[place], constant = (-polynomial, exponent), -constant
+        rest = sp.Mul(_monomial(form, powers), *(self._polynomial(form, part) ** e for part, e in factors))
+        return (
+            sp.Mul(constant, rest, evaluate=False)
+            if rest.is_Add and constant not in (1, -1)
+            else constant * rest
+        )
+
+    def _combination(self, form: NormalForm) -> sp.Expr:
+        """A sum over the products of kernels that are not plain symbols, each with its own fraction."""
+        groups = _grouped(form, form.ratio.num, _special(form))
+        if not 1 < len(groups) <= _LARGEST_REGROUPED:
+            return self._product(form, form.ratio)
+        return sp.Add(*(self._product(form, Ratio(group, form.ratio.den)) for group in groups))
+
+    def _polynomial(self, form: NormalForm, polynomial: Polynomial) -> sp.Expr:
+        """Multiplied out, or collected by the special kernels or by one symbol if that is clearly shorter."""
+        best = _expanded(form, polynomial)
+        if not 2 < len(polynomial) <= _LARGEST_REGROUPED:
+            return best
+        used = [i for i, degree in enumerate(polynomial.degrees()) if degree > 0]
+        choices = [_special(form), *([i] for i in used if len(polynomial) <= 16 and len(used) <= 5)]
+        limit = size(best) - 2
+        for places in choices:
+            if 1 < len(groups := _grouped(form, polynomial, places)) < len(polynomial):
+                candidate = sp.Add(
+                    *(_Plain(self.conditions, self.reference)._product(form, Ratio(g)) for g in groups)
+                )
+                if size(candidate) < limit:
+                    best, limit = candidate, size(candidate)
+        return best
+
+    def _is_negative(self, form: NormalForm, polynomial: Polynomial) -> bool:
+        balance = sum(1 if c > 0 else -1 for c in polynomial.coeffs())
+        if abs(balance) < len(polynomial) and self.reference:
+            expr = form.field.expanded(polynomial).xreplace(form.meaning)
+            at = {
+                s: exact(self.reference.get(s, 1 if s.is_integer else sp.S.Half)) for s in expr.free_symbols
+            }
+            with suppress(UndefinedError, NoMethodError):
+                if value := Evaluator(30, at, lambda *_: exact(sp.S.Half)).real(expr).real:
+                    return bool(value < 0)
+        return balance < 0 or (balance == 0 and polynomial.coeffs()[-1] < 0)
+
+
+class _Plain(Tidier):
+    """Collects once and no deeper: brackets within brackets are shorter, but harder to read."""
+
+    def _polynomial(self, form: NormalForm, polynomial: Polynomial) -> sp.Expr:
+        return _expanded(form, polynomial)
+
+
+def _expanded(form: NormalForm, polynomial: Polynomial) -> sp.Expr:
+    expr = form.field.expanded(polynomial).xreplace(form.meaning)
+    return sp.Add(*map(_one_power_each, sp.Add.make_args(expr))) if form.meaning else expr
+
+
+def _one_power_each(product: sp.Expr) -> sp.Expr:
+    """mu * mu^K as mu^(K+1)."""
+    coefficient, rest = product.as_coeff_Mul()
+    return coefficient * sp.Mul(*(base**exponent for base, exponent in rest.as_powers_dict().items()))
+
+
+def _split_fraction(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The expression as top/bottom, where the bottom is the longest sum that it divides by."""
+    below = [arg for arg in sp.Mul.make_args(expr) if arg.is_Pow and arg.exp == -1 and arg.base.is_Add]
+    largest = max(below, key=size, default=sp.S.One)
+    return sp.Mul(*(arg for arg in sp.Mul.make_args(expr) if arg != largest)), 1 / largest
+
+
+def _special(form: NormalForm) -> list[int]:
+    return [i for i, g in enumerate(form.field.generators) if not g.is_Symbol or g in form.meaning]
+
+
+def _grouped(form: NormalForm, polynomial: Polynomial, places: list[int]) -> list[Polynomial]:
+    groups: dict[tuple[int, ...], dict[Any, Any]] = defaultdict(dict)
+    for monomial, coefficient in polynomial.terms():
+        groups[tuple(monomial[i] for i in places)][monomial] = coefficient
+    return [form.field.ring.from_dict(group) for group in groups.values()]
+
+
+def _monomial(form: NormalForm, powers: list[tuple[sp.Expr, int]]) -> sp.Expr:
+    """A product of powers, with those of one exponent under one bracket if that is shorter."""
+    apart = _one_power_each(sp.Mul(*(form.meaning.get(g, g) ** e for g, e in powers)))
+    bases: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.One)
+    rest, exponent_of_e = sp.S.One, sp.S.Zero
+    for generator, e in powers:
+        meaning = form.meaning.get(generator, generator)
+        base, exponent = meaning.as_base_exp()
+        if base == sp.E:
+            exponent_of_e += e * exponent
+        elif generator in form.meaning and not exponent.is_Rational:
+            bases[exponent] *= base**e
+        else:
+            rest *= meaning**e
+    merged = sp.S.One
+    if exponent_of_e != 0:
+        field = Field.of(exponent_of_e)
+        constant, parts = field.factors(field.ratio(exponent_of_e))
+        inside = sp.Mul(*(field.expanded(part) ** e for part, e in parts))
+        merged = sp.exp(min(constant * inside, exponent_of_e, key=size))
+    for exponent, base in bases.items():
+        if base.is_Pow and base.exp == -1:
+            base, exponent = base.base, -exponent
+        shift = min((0, 1, -1, 2), key=lambda d: size(rest / base**d) + (2 if d else 0))
+        merged, rest = merged * sp.Pow(base, exponent + shift), rest / base**shift
+    for factorial in sorted(rest.atoms(sp.factorial), key=str):
+        n = factorial.args[0]
+        rest = min(rest, rest.xreplace({factorial: n * sp.factorial(n - 1)}), key=size)
+    return min(_one_power_each(merged * rest), apart, key=lambda form: size(form) + 2 * (form is apart))

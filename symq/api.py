@@ -1,0 +1,123 @@
+"""The Python face of symq. It mirrors the command line."""
+
+from collections.abc import Callable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from symq import workers
+from symq.errors import InputError
+from symq.models.build import chain, queue
+from symq.models.laws import Det, Discrete, Erlang, Exp, Gamma, General, HyperExp, Uniform
+from symq.models.model import Model
+from symq.models.modelfile import load
+from symq.publish.paper import Paper
+from symq.publish.report import write_reports
+from symq.publish.sources import paper_from
+from symq.verify import check as checking
+from symq.verify.ask import answer, out_of_time, stable
+from symq.verify.result import Result
+from symq.verify.setting import setting
+
+__all__ = [
+    "Det", "Discrete", "Erlang", "Exp", "Gamma", "General", "HyperExp", "Model", "Paper", "Result", "Uniform",
+    "chain", "check", "consistent", "derive", "model", "queue", "report",
+]  # fmt: skip
+
+Source = str | PathLike[str] | Model
+Definitions = str | Sequence[str]
+
+
+def model(source: Source) -> Model:
+    """A model from a Kendall string, the path of a model file, or a model file's text.
+
+    >>> model("M/M/2/5")
+    <A Poisson stream at rate lambda; 2 servers, with service times exponential at rate mu; room for 5 in all.>
+    """
+    return load(Path(source) if isinstance(source, PathLike) else source)
+
+
+def _within(timeout: float | None, name: object, task: Callable[[], Result]) -> Result:
+    if not isinstance(name, str):
+        raise InputError(f"a quantity or a claim is given as text, not as {type(name).__name__}")
+    return task() if timeout is None else workers.run([task], timeout)[0] or out_of_time(name, timeout)
+
+
+def _listed(let: Definitions) -> list[str]:
+    return [let] if isinstance(let, str) else list(let)
+
+
+def derive(
+    model: Source,
+    quantity: str,
+    *,
+    at: Mapping[Any, Any] | None = None,
+    let: Definitions = (),
+    steps: bool = False,
+    timeout: float | None = None,
+) -> Result:
+    """A quantity of a model, in closed form and checked.
+
+    >>> derive("M/M/1", "L")
+    L = lambda/(mu - lambda)  [proved]
+    """
+    loaded = _model(model)
+    return _within(timeout, quantity, lambda: answer(loaded, quantity, _listed(let), at, steps=steps))
+
+
+def check(
+    model: Source,
+    claim: str,
+    *,
+    at: Mapping[Any, Any] | None = None,
+    let: Definitions = (),
+    timeout: float | None = None,
+) -> Result:
+    """The verdict on a formula in LaTeX or plain text.
+
+    >>> check("M/M/1", "L = rho^2/(1 - rho)", let="rho = lambda/mu").correction
+    'L = rho/(1 - rho)'
+    """
+    loaded = _model(model)
+    current = setting(loaded, _listed(let), at)
+    return _within(timeout, claim, lambda: stable(loaded, current, lambda: checking.check(current, claim)))
+
+
+def consistent(
+    model: Source,
+    *conditions: str,
+    at: Mapping[Any, Any] | None = None,
+    let: Definitions = (),
+    timeout: float | None = None,
+) -> Result:
+    """Whether conditions can be added to a model's equations. If not, `steps` holds the certificate.
+
+    >>> consistent("(E_L,M)/M/n", "P(phase=w, n=k) = P(phase=w+1, n=k)").verdict
+    'refuted'
+    """
+    if not conditions:
+        raise InputError("no condition was given")
+    loaded = _model(model)
+    current = setting(loaded, _listed(let), at)
+    return _within(
+        timeout,
+        conditions[0],
+        lambda: stable(loaded, current, lambda: checking.consistent(current, conditions)),
+    )
+
+
+def report(
+    source: Source | Paper,
+    folder: str | PathLike[str] = "reports",
+    *,
+    pdf: bool = False,
+    timeout: float | None = None,
+) -> list[Result]:
+    """Write the report on a paper, a derivation file or a model into `folder`, and return its results."""
+    (written,) = write_reports([paper_from(source)], Path(folder), pdf=pdf, timeout=timeout)
+    if written.problem:
+        raise InputError(written.problem)
+    return written.results
+
+
+_model = model

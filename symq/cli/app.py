@@ -1,0 +1,153 @@
+"""The commands and their options."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import symq
+from symq.errors import SymqError, excerpt
+
+app = typer.Typer(
+    help="Derive, check and typeset the formulas of queueing models.",
+    epilog="Exit codes: 0 all holds; 1 something is refuted; 2 bad input; 3 something is undecided.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _seconds(value: float | None) -> float | None:
+    if value is not None and not value > 0:
+        raise typer.BadParameter("it must be a positive number of seconds")
+    return value
+
+
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A Kendall string such as M/M/c/K, or a .toml file.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
+Timeout = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS", callback=_seconds, help="Stop after this long; what is not done is undecided."
+    ),
+]
+Lets = Annotated[
+    list[str] | None, typer.Option("--let", metavar="DEF", help="Define a name: 'rho = lambda/mu', 'K = 6'.")
+]
+At = Annotated[list[str] | None, typer.Option("--at", metavar="NAME=VALUE", help="Give a parameter a value.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"symq {symq.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def report(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[PAPER | FILE.py | MODEL]...", help="By default, every paper that ships with symq."
+        ),
+    ] = None,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write into.")
+    ] = Path("reports"),
+    pdf: Annotated[bool, typer.Option("--pdf", help="Compile with pdflatex too.")] = False,
+    json: Json = False,
+    timeout: Timeout = None,
+) -> None:
+    """Regenerate and check a paper's formulas, and write a LaTeX report."""
+    from symq.cli import commands
+
+    raise typer.Exit(commands.report(sources or [], output, pdf=pdf, as_json=json, timeout=timeout))
+
+
+@app.command()
+def derive(
+    model: ModelArgument,
+    quantities: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[QUANTITY]...", help="L, Lq, W, Wq, Var, 'P(n)', P_block, pgf, equations, stability, ..."
+        ),
+    ] = None,
+    at: At = None,
+    let: Lets = None,
+    steps: Annotated[bool, typer.Option("--steps", help="Show the derivation.")] = False,
+    latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX, with all else as comments.")] = False,
+    json: Json = False,
+    timeout: Timeout = None,
+) -> None:
+    """Derive quantities of a model in closed form, and check them."""
+    from symq.cli import commands
+
+    style = "json" if json else "latex" if latex else "text"
+    raise typer.Exit(
+        commands.derive(
+            model, quantities or [], at or [], let or [], steps=steps, style=style, timeout=timeout
+        )
+    )
+
+
+@app.command()
+def check(
+    model: ModelArgument,
+    claims: Annotated[list[str], typer.Argument(metavar="CLAIM...", help="Formulas in LaTeX or plain text.")],
+    at: At = None,
+    let: Lets = None,
+    consistent: Annotated[
+        bool,
+        typer.Option(
+            "--consistent", help="Add the claims to the model's equations, and ask if a solution is left."
+        ),
+    ] = False,
+    json: Json = False,
+    timeout: Timeout = None,
+) -> None:
+    """Judge formulas against a model."""
+    from symq.cli import commands
+
+    raise typer.Exit(
+        commands.check(
+            model, claims, at or [], let or [], consistent=consistent, as_json=json, timeout=timeout
+        )
+    )
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="symq")
+    except SymqError as error:
+        _fail(str(error), 2)
+    except MemoryError:
+        _fail("the computation ran out of memory, or was killed; nothing is decided", 3)
+    except Exception as error:
+        if os.environ.get("SYMQ_DEBUG"):
+            raise
+        cause = f"{type(error).__name__}: {excerpt(str(error), 200)}"
+        _fail(f"THIS IS A BUG IN SYMQ, and nothing is decided: {cause} (SYMQ_DEBUG=1 shows where)", 3)
+
+
+def _fail(message: str, code: int) -> None:
+    print("symq: " + " ".join(message.splitlines()), file=sys.stderr)
+    sys.exit(code)

@@ -1,0 +1,172 @@
+"""What each command does, and the exit code that it ends with."""
+
+import json
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from symq import workers
+from symq.cli import render
+from symq.errors import InputError, excerpt
+from symq.models.modelfile import load
+from symq.notation.parser import prepare
+from symq.verify.ask import answer, out_of_time, require_known, stable, usual_quantities
+from symq.verify.result import VERDICTS, VERIFIED, Result, prose
+from symq.verify.setting import setting
+
+_QUIET_SECONDS = 2
+
+
+class Progress:
+    """Tells standard error what is under way, once the work has gone on long enough to wonder."""
+
+    def __init__(self) -> None:
+        self.started = self.last = time.monotonic()
+
+    def __call__(self, message: str) -> None:
+        now = time.monotonic()
+        if now - self.last >= max(_QUIET_SECONDS, (now - self.started) / 10):
+            self.last = now
+            print(f"[{now - self.started:.0f} s] {message}", file=sys.stderr, flush=True)
+
+
+def exit_code(verdicts: Sequence[str]) -> int:
+    if "refuted" in verdicts:
+        return 1
+    return 3 if "undecided" in verdicts or not set(verdicts) & set(VERIFIED) else 0
+
+
+def _assignments(texts: Sequence[str]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"--at takes NAME=VALUE, not {excerpt(text)!r}")
+        if values.setdefault(name, value) != value:
+            raise InputError(f"--at gives {name} two values")
+    return values
+
+
+def answered(
+    names: Sequence[str], tasks: Sequence[Callable[[], Result]], style: str, timeout: float | None
+) -> list[tuple[str, Any]]:
+    """Each result's verdict and its printed form. Printing a long formula counts against the time limit too."""
+
+    def shown(result: Result) -> tuple[str, Any]:
+        return result.verdict, result.as_dict() if style == "json" else render.result(
+            result, latex=style == "latex"
+        )
+
+    prepare()
+    progress = Progress()
+    outcomes = workers.run(
+        [lambda task=task: shown(task()) for task in tasks],  # type: ignore[misc]
+        timeout,
+        lambda done, current: progress(f"{done} of {len(tasks)} done, now {excerpt(names[current])}"),
+    )
+    return [
+        outcome or shown(out_of_time(name, timeout)) for name, outcome in zip(names, outcomes, strict=True)
+    ]
+
+
+def _printed(words: str, outcomes: Sequence[tuple[str, Any]], style: str) -> int:
+    if style == "json":
+        print(json.dumps({"model": prose(words), "results": [shown for _, shown in outcomes]}, indent=2))
+    else:
+        render.show([render.heading(words, latex=style == "latex"), *(shown for _, shown in outcomes)])
+    return exit_code([verdict for verdict, _ in outcomes])
+
+
+def derive(
+    source: str,
+    quantities: Sequence[str],
+    at: Sequence[str],
+    lets: Sequence[str],
+    *,
+    steps: bool,
+    style: str,
+    timeout: float | None,
+) -> int:
+    model, values = load(source), _assignments(at)
+    current = setting(model, lets, values)
+    quantities = quantities or usual_quantities(current.model)
+    require_known(current, quantities)
+    # All quantities come from one derivation, so it is shown once.
+    first = next(
+        (place for place, text in enumerate(quantities) if text not in ("stability", "equations")), 0
+    )
+    tasks = [
+        lambda text=text, place=place: answer(model, text, lets, values, steps=steps and place == first)
+        for place, text in enumerate(quantities)
+    ]
+    return _printed(current.model.words, answered(quantities, tasks, style, timeout), style)
+
+
+def check(
+    source: str,
+    claims: Sequence[str],
+    at: Sequence[str],
+    lets: Sequence[str],
+    *,
+    consistent: bool,
+    as_json: bool,
+    timeout: float | None,
+) -> int:
+    from symq.verify import check as checking
+
+    model, style = load(source), "json" if as_json else "text"
+    current = setting(model, lets, _assignments(at))
+    works: list[Callable[[], Result]] = [
+        lambda claim=claim: checking.check(current, claim) for claim in claims
+    ]  # type: ignore[misc]
+    if consistent:
+        works = [lambda: checking.consistent(current, claims)]
+    tasks = [lambda work=work: stable(model, current, work) for work in works]
+    return _printed(current.model.words, answered(claims[: len(tasks)], tasks, style, timeout), style)
+
+
+def report(sources: Sequence[str], folder: Path, *, pdf: bool, as_json: bool, timeout: float | None) -> int:
+    from symq.publish.report import write_reports
+    from symq.publish.sources import paper_from, shipped
+
+    papers = [paper_from(source) for source in dict.fromkeys(sources or shipped())]
+    written = write_reports(papers, folder, pdf=pdf, timeout=timeout, progress=Progress())
+    findings = [finding for one in written for finding in one.findings]
+    if as_json:
+        results = [
+            {**f.result.as_dict(), **({"expected": f.item.expect} if f.item.expect else {})} for f in findings
+        ]
+        print(
+            json.dumps(
+                {"results": results, "files": [str(path) for one in written for path in one.paths]}, indent=2
+            )
+        )
+    else:
+        blocks = []
+        for one in written:
+            counts = Counter(result.verdict for result in one.results)
+            lines = [
+                f"{one.paper.key}: "
+                + (", ".join(f"{counts[v]} {v}" for v in VERDICTS if counts[v]) or "no entries")
+            ]
+            for finding in one.findings:
+                if finding.result.verdict == "refuted" or not finding.as_expected:
+                    lines.append(render.finding(finding.result, finding.item.expect, finding.as_expected))
+            lines += [f"wrote {path}" for path in one.paths] or [
+                "the time ran out, so the earlier report is kept"
+            ]
+            blocks.append("\n".join(lines))
+        render.show(blocks)
+    if problems := [one.problem for one in written if one.problem]:
+        raise InputError(problems[0])
+    surprises = [
+        f.correction.verdict if f.correction and f.correction.verdict not in VERIFIED else f.result.verdict
+        for f in findings
+        if not f.as_expected
+    ]
+    if any(verdict != "undecided" for verdict in surprises):
+        return 1
+    return 3 if surprises or all(finding.result.verdict == "unchecked" for finding in findings) else 0

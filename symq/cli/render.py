@@ -1,0 +1,104 @@
+"""Results as lines for a terminal."""
+
+import sys
+from collections.abc import Iterator, Sequence
+
+from symq.notation.layout import Formula, plain
+from symq.verify.result import Result, prose
+
+_COLOURS = {"proved": "green", "agrees": "blue", "refuted": "red", "undecided": "yellow", "unchecked": "dim"}
+_LONGEST_FRACTION = 70
+
+
+def show(blocks: Sequence[str]) -> None:
+    text = "\n\n".join(blocks)
+    if not sys.stdout.isatty():
+        print(text)
+        return
+    from rich.console import Console
+    from rich.text import Text
+
+    coloured = Text(text)
+    for verdict, colour in _COLOURS.items():
+        coloured.highlight_regex(rf"(?m)^\s*(% )?{verdict}\b", f"bold {colour}")
+    Console(soft_wrap=True).print(coloured)
+
+
+def heading(words: str, *, latex: bool = False) -> str:
+    return "% " * latex + prose(words)
+
+
+def result(found: Result, *, latex: bool = False) -> str:
+    """The formula, then what is known of it. With `latex`, all but the formulas are comments."""
+    margin = "% " if latex else "  "
+
+    def formula(shown: Formula, head: str = "") -> Iterator[str]:
+        yield head + (shown.latex if latex else shown.text)
+        for place, sentence in enumerate(shown.where):
+            yield margin + ("where " if place == 0 else "      ") + prose(sentence)
+
+    lines = []
+    for step in found.steps if found.verdict != "refuted" else ():
+        lines.append("% " * latex + prose(step.text))
+        lines += ["    " * (not latex) + line for shown in step.formulas for line in formula(shown)]
+    head = f"{found.subject.latex if latex else found.name} = " if found.subject else ""
+    is_fraction = found.formula is not None and found.subject is not None and found.expr.is_Rational
+    if found.formula and not (is_fraction and len(found.formula.text) > _LONGEST_FRACTION):
+        lines += formula(
+            found.formula,
+            "stable if " if found.name == "stability" and found.expr.args and not latex else head,
+        )
+        if found.value and not found.expr.is_Integer:
+            lines.append(f"{margin}value: {found.value}")
+    else:
+        lines.append(head + found.value if found.value else "% " * latex + found.name)
+    lines += [margin + line for line in _details(found)]
+    for step in found.steps if found.verdict == "refuted" else ():
+        lines += [margin + prose(step.text), *(f"{margin}    {shown.text}" for shown in step.formulas)]
+    return "\n".join(lines)
+
+
+def _details(found: Result) -> Iterator[str]:
+    if found.conditions:
+        yield "for " + ", ".join(map(plain, found.conditions))
+    for case in found.special_cases:
+        yield f"at {plain(case.when)}: {case.formula.text}"
+    why = (
+        [prose(found.reason)]
+        if found.reason and not (found.verdict == "proved" and found.subject and found.method)
+        else []
+    )
+    if found.verdict == "proved" and found.subject and found.method:
+        why.append(found.method)
+    if evidence := found.evidence:
+        why.append(
+            f"numbers agree to {evidence.digits} digits at {evidence.points} point{'s' * (evidence.points != 1)}"
+        )
+        why += ["so does a simulation"] * bool(evidence.simulation)
+    yield found.verdict + (": " + "; ".join(why) if why else "")
+    if found.counterexample:
+        yield _counterexample(found)
+    if found.corrected:
+        yield f"correct: {found.corrected.text}"
+        yield from (f"  where {prose(sentence)}" for sentence in found.corrected.where)
+    yield from (f"hint: {prose(hint)}" for hint in found.hints)
+
+
+def _counterexample(found: Result) -> str:
+    example = found.counterexample
+    assert example is not None
+    at = ", ".join(f"{name} = {value}" for name, value in example.at.items())
+    return f"{f'at {at}: ' if at else ''}claimed {example.claimed}, actual {example.actual}"
+
+
+def finding(found: Result, expected: str | None, as_expected: bool) -> str:
+    """One line on an erratum, or on an entry that did not get the verdict that its derivation declares."""
+    cause = _counterexample(found) if found.counterexample else prose(found.reason)
+    surprise = (
+        ""
+        if as_expected
+        else " (UNEXPECTED: its correction does not hold)"
+        if expected == found.verdict
+        else f" (UNEXPECTED: declared {expected or 'to hold'})"
+    )
+    return f"  {found.verdict}{surprise} {found.name}: {cause}"

@@ -1,0 +1,41 @@
+"""The errors that symq raises on purpose. Each message is one line that names the cause and the place."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class SymqError(Exception):
+    """The base of symq's own errors."""
+
+
+class InputError(SymqError, ValueError):
+    """A model, formula, option or file is not valid."""
+
+
+class NoMethodError(SymqError):
+    """The input is valid, but no method covers it."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A suffix for a message about the unknown `word`: the nearest known word, or else the choices."""
+    choices = list(dict.fromkeys(known))
+    by_case = [choice for choice in choices if choice.lower() == word.lower()]
+    if near := by_case or get_close_matches(word, choices, n=1):
+        return f"; did you mean {near[0]}?"
+    return f"; known: {', '.join(choices[:24])}" if choices else ""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` before the message of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
+
+
+def excerpt(text: str, width: int = 60) -> str:
+    """A user's text on one short line, for a message."""
+    line = "".join(c if c.isprintable() else "?" for c in " ".join(text[: 4 * width].split()))
+    return line if len(line) <= width else line[: width - 3] + "..."

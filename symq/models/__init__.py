@@ -1,0 +1,1 @@
+"""What a queue is: laws, chains, queues, Kendall strings, model files. All immutable, and valid once made."""

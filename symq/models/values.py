@@ -1,0 +1,92 @@
+"""Whatever a user gives for a number, as an exact SymPy expression in symq's own symbols."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from math import inf, isfinite
+from typing import Any
+
+import sympy as sp
+
+from symq.algebra.signs import positivity, sign
+from symq.errors import InputError, did_you_mean, excerpt
+from symq.notation.layout import plain
+from symq.notation.meaning import Reader
+from symq.notation.names import canonical, is_name, parameter
+from symq.notation.parser import parse
+from symq.notation.scope import Scope
+from symq.notation.tree import Node
+
+_CONSTANTS = ("e", "pi", "inf")
+# Without these in scope, gamma*(1 + x) typed as gamma(1 + x) would be read as the gamma function.
+OPEN_SCOPE = Scope({name: parameter(name) for name in ("gamma", "o")})
+
+
+class NegativeRateError(InputError):
+    """The model is not valid for these values of its parameters."""
+
+
+def declared(node: Node, names: Mapping[str, sp.Symbol] | None) -> Reader:
+    """A reader for the node: with `names` it knows those alone, and otherwise every name is a parameter."""
+    if names is None:
+        names = {
+            name: parameter(name) for name in sorted(node.names()) if is_name(name) and name not in _CONSTANTS
+        }
+    return Reader(Scope(names))
+
+
+def expression(given: Any, names: Mapping[str, sp.Symbol] | None = None) -> sp.Basic:
+    """An expression or condition from text, a number or SymPy. Symbols are matched by name."""
+    if isinstance(given, str):
+        node = parse(given, OPEN_SCOPE if names is None else Scope(names))
+        return declared(node, names).read(node)
+    if isinstance(given, bool):
+        return sp.S(given)
+    if isinstance(given, float | Decimal) and not isfinite(given):
+        if given == inf:
+            return sp.oo
+        raise InputError(f"{given} is not a number")
+    if isinstance(given, float | Decimal):
+        return expression(str(given))
+    if isinstance(given, int | Fraction):
+        return sp.Rational(given.numerator, given.denominator)
+    if not isinstance(given, sp.Basic):
+        raise InputError(f"expected a number or a formula, not {excerpt(repr(given))}")
+    own = {number: expression(repr(float(number))) for number in given.atoms(sp.Float)}
+    for symbol in given.free_symbols:
+        name = canonical(symbol.name)
+        if names is not None and name not in names:
+            raise InputError(f"{name} is not declared{did_you_mean(name, names)}")
+        own[symbol] = parameter(checked_name(name)) if names is None else names[name]
+    return given.xreplace(own)
+
+
+def number(given: Any, names: Mapping[str, sp.Symbol] | None = None) -> sp.Expr:
+    value = expression(given, names)
+    if not isinstance(value, sp.Expr) or value.has(sp.I, sp.nan, sp.zoo):
+        raise InputError(f"{excerpt(str(given))} is not a real number")
+    return value
+
+
+def checked_name(given: Any) -> str:
+    name = canonical(str(given))
+    if not is_name(name) or name in ("and", "or", "not", "inf"):
+        raise InputError(
+            f"{excerpt(str(given))!r} cannot be a name: use letters, digits and _, a letter first"
+        )
+    return name
+
+
+def positive(what: str, value: sp.Expr, *, or_zero: bool = False) -> list[sp.Basic]:
+    """The condition under which the value is positive, if it needs one; an error if it never is."""
+    side = sp.sign(value) if value.is_number else sign(value)
+    if side == -1 or (side == 0 and not or_zero) or value.is_infinite:
+        kind = "must not be negative" if or_zero else "must be positive"
+        raise NegativeRateError(
+            f"{what} {'must be finite' if value.is_infinite else kind}, but is {plain(value)}"
+        )
+    return [] if side in (0, 1) else [positivity(value)]
+
+
+def distinct(conditions: Iterable[sp.Basic]) -> tuple[sp.Basic, ...]:
+    return tuple(condition for condition in dict.fromkeys(conditions) if condition != sp.true)

@@ -1,0 +1,1 @@
+"""Text and LaTeX to SymPy and back, by way of one tree of `Node`s that keeps the author's order."""

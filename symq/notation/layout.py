@@ -1,0 +1,287 @@
+"""SymPy to trees, in the order in which an author writes: `mu - lambda`, `1 - rho`, `n + 1`."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import sympy as sp
+from flint import fmpz
+from sympy.core.relational import Relational
+
+from symq.algebra.roots import PendingRoot, Root
+from symq.algebra.series import Coefficient
+from symq.algebra.tidy import Tidier
+from symq.algebra.unknown import Abbreviation, Unknown
+from symq.notation import printer, tree
+from symq.notation.atoms import Distribution, Moment, Quantity, Transform
+from symq.notation.names import rank
+from symq.notation.tree import Node
+
+_FUNCTIONS = {sp.log: "ln", sp.ceiling: "ceil", sp.RisingFactorial: "rising", sp.gamma: "Gamma"}
+_CONSTANTS = {sp.E: "e", sp.pi: "pi", sp.oo: "inf", sp.true: "otherwise"}
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
+
+
+@dataclass(frozen=True)
+class Formula:
+    """A formula to show, with a sentence on each name that it brings in. Backticks hold mathematics."""
+
+    node: Node
+    where: tuple[str, ...] = ()
+    definitions: tuple[str, ...] = ()
+    """The same names as definitions that symq reads."""
+
+    @property
+    def text(self) -> str:
+        return printer.text(self.node)
+
+    @property
+    def latex(self) -> str:
+        return printer.latex(self.node)
+
+
+def plain(expr: sp.Basic) -> str:
+    """The expression as plain text that stands by itself, and that symq reads back."""
+    return printer.text(_Layout(expr, named=False)(expr))
+
+
+def formula(expr: sp.Basic) -> Formula:
+    """The expression for a reader, with roots and abbreviations named and then explained."""
+    layout = _Layout(expr, named=True)
+    node = layout(expr)
+    return Formula(node, *layout.explanations())
+
+
+def equation(left: sp.Basic, right: sp.Basic) -> Formula:
+    return formula(sp.Eq(left, right, evaluate=False))
+
+
+def quoted(expr: sp.Basic) -> str:
+    """The expression for a place in a sentence."""
+    return f"`{plain(sp.S(expr))}`"
+
+
+def _integer(value: int) -> Node:
+    return tree.number(str(fmpz(abs(value))))  # Python's own str() refuses long integers
+
+
+@cache
+def _factor_order(factor: sp.Expr) -> tuple[Any, ...]:
+    base, exponent = factor.as_base_exp()
+    if base.is_Symbol and exponent.is_Rational:
+        return 1, rank(base.name), ""
+    if isinstance(base, sp.Sum | sp.Product | sp.Integral):
+        group = 9
+    elif isinstance(base, Unknown):
+        group = 7
+    elif not exponent.is_Rational:
+        group = 6 if base == sp.E else 5
+    else:
+        group = 2 if isinstance(base, Root | Abbreviation | sp.factorial) or base.is_number else 4
+    return group, (len(base.args) if base.is_Add else 0, ""), "" if len(base.args) > 40 else str(base)
+
+
+class _Layout:
+    def __init__(self, whole: sp.Basic, named: bool) -> None:
+        self.named = named
+        self.taken = {symbol.name for symbol in whole.free_symbols}
+        self.bound: dict[sp.Symbol, str] = {}
+        self.families: dict[tuple[sp.Expr, ...], tuple[str, list[Root]]] = {}
+        self.abbreviations: list[Abbreviation] = []
+
+    def _fresh(self, choices: str) -> str:
+        used = {*self.taken, *self.bound.values(), *(letter for letter, _ in self.families.values())}
+        return next((c for c in choices if c not in used), f"{choices[0]}_{len(used)}")
+
+    def explanations(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The names brought in so far, as sentences and as definitions."""
+        # The list of abbreviations grows while it is read, as one definition brings in more names.
+        definitions = sorted(
+            f"{short.label} = {printer.text(self(short.value))}" for short in self.abbreviations
+        )
+        sentences = [f"`{definition}`" for definition in definitions]
+        for letter, roots in list(self.families.values()):
+            roots, x = sorted(roots, key=lambda root: root.number), sp.Symbol(self._fresh("xyuv"))
+            own = [f"{letter}_{root.number} = {plain(root)}" for root in roots]
+            definitions += own
+            if roots[0].radical() is not None:
+                sentences += [f"`{definition}`" for definition in own]
+                continue
+            names = ", ".join(f"`{letter}_{root.number}`" for root in roots)
+            places = ", ".join(_ORDINALS[r.number - 1] if r.number <= 6 else f"{r.number}th" for r in roots)
+            which = "" if len(roots) == len(roots[0].coefficients) - 1 else f"{places} "
+            what = f"are the {which}roots" if len(roots) > 1 else f"is the {which}root"
+            polynomial = printer.text(self._sum_of(roots[0].polynomial(x), by=x))
+            sentences.append(f"{names} {what}, by increasing modulus, of `{polynomial}`")
+        return tuple(sentences), tuple(definitions)
+
+    def __call__(self, expr: sp.Basic) -> Node:
+        if expr.is_Symbol:
+            return tree.name(self.bound.get(expr, expr.name))
+        if expr.is_Add:
+            return self._sum_of(expr)
+        if expr.is_Mul or expr.is_Rational or (expr.is_Pow and _is_reciprocal(expr)):
+            return self._product_of(expr)
+        if expr.is_Pow:
+            if expr.exp == sp.S.Half:
+                return tree.call("sqrt", self(expr.base))
+            return Node("pow", (self(expr.base), self(expr.exp)))
+        if expr in _CONSTANTS:
+            return (
+                tree.name(_CONSTANTS[expr])
+                if expr != sp.E or "e" not in self.taken
+                else tree.call("exp", tree.number(1))
+            )
+        if expr == sp.I:
+            return tree.call("sqrt", tree.negated(tree.number(1)))
+        if isinstance(expr, Unknown):
+            return self._unknown(expr)
+        if isinstance(expr, Root | PendingRoot | Abbreviation):
+            return self._named(expr)
+        if isinstance(expr, Coefficient):
+            z = sp.Symbol(self._fresh("zwy"))
+            return tree.call("coefficient", self(expr.args[0](z)), self(z), self(expr.args[1]))
+        if isinstance(expr, sp.Sum | sp.Product | sp.Integral):
+            return self._binder(expr)
+        if isinstance(expr, sp.Piecewise):
+            return Node("cases", tuple(self(part) for pair in expr.args for part in pair))
+        if isinstance(expr, Relational | sp.And | sp.Or | sp.Not):
+            return self._condition(expr)
+        arguments = tuple(map(self, expr.args))
+        if isinstance(expr, sp.factorial):
+            return Node("factorial", arguments)
+        if (
+            isinstance(expr, sp.exp)
+            and self.named
+            and "e" not in self.taken
+            and printer.width(arguments[0]) < 25
+        ):
+            return Node("pow", (tree.name("e"), *arguments))
+        if isinstance(expr, sp.Min | sp.Max):
+            arguments = tuple(
+                map(self, sorted(expr.args, key=lambda arg: (arg.is_number, arg.is_positive is True)))
+            )
+        return tree.call(_FUNCTIONS.get(expr.func, expr.func.__name__.lower()), *arguments)
+
+    def _sum_of(self, expr: sp.Expr, by: sp.Symbol | None = None) -> Node:
+        terms = sp.Add.make_args(expr)
+        counts = all(symbol.is_integer for symbol in expr.free_symbols) and not expr.has(Unknown)
+
+        def order(term: sp.Expr) -> tuple[Any, ...]:
+            coefficient, rest = term.as_coeff_Mul()
+            factors = [] if rest == 1 else sp.Mul.make_args(rest)
+            powers = [(f.as_base_exp(), _factor_order(f)) for f in factors]
+            exponents = [(key, -int(e) if e.is_Integer else 0) for (_, e), key in powers]
+            unknowns = [key for key, _ in exponents if key[0] == 7]
+            degree = -sum(e for (key, e) in exponents if key[0] == 1)
+            if by is not None:
+                return (-sp.degree(term, by), sorted(exponents))
+            opens_with_sum = bool(factors) and all(key[0] == 9 for key, _ in exponents)
+            constant = rest == 1
+            return (
+                coefficient.is_negative and len(terms) <= 4,
+                constant == counts,
+                not opens_with_sum,
+                unknowns,
+                max((key[0] for key, _ in exponents if key[0] > 4), default=0),
+                0 if counts else degree,
+                sorted(exponents),
+            )
+
+        ordered = sorted(terms, key=order)
+        lead = next((t for t in ordered if not t.as_coeff_Mul()[0].is_negative), ordered[0])
+        ordered = [lead, *(term for term in ordered if term is not lead)] if by is None else ordered
+        return tree.join("add", [self(term) for term in ordered])
+
+    def _product_of(self, expr: sp.Expr) -> Node:
+        coefficient, rest = expr.as_coeff_Mul(rational=True)
+        above, below, beside = [], [], []
+        for factor in sorted([] if rest == 1 else sp.Mul.make_args(rest), key=_factor_order):
+            if factor.is_Pow and _is_reciprocal(factor):
+                below.append(self(sp.Pow(factor.base, -factor.exp)))
+            elif _stands_beside(factor):
+                beside.append(self(factor))
+            else:
+                above.append(self(factor))
+        above = [_integer(coefficient.p)] * (abs(coefficient.p) != 1) + above
+        below = [_integer(coefficient.q)] * (coefficient.q != 1) + below
+        if any(
+            node.kind == "add" and any(part.kind in tree.BINDERS for part in node.walk()) for node in below
+        ):
+            above, beside = above + beside, []
+        if below:
+            above = [Node("div", (tree.join("mul", above), tree.join("mul", below)))]
+        whole = tree.join("mul", above + beside)
+        return Node("neg", (whole,)) if coefficient.is_negative else whole
+
+    def _unknown(self, expr: Unknown) -> Node:
+        arguments, primes = [self(argument) for argument in expr.arguments], "'" * expr.order
+        if isinstance(expr, Moment):
+            return tree.name(f"E[S^{expr.arguments[0]}]")
+        if isinstance(expr, Transform):
+            return Node("transform", tuple(arguments), expr.name)
+        if isinstance(expr, Distribution):
+            return tree.call(expr.stem.upper() + primes, *arguments)
+        if isinstance(expr, Quantity) and expr.keys:
+            pairs = zip(expr.keys, arguments, strict=True)
+            return tree.call(expr.function, *(tree.relation(tree.name(k), sign, v) for (k, sign), v in pairs))
+        return tree.call(expr.name, *arguments) if arguments else tree.name(expr.name)
+
+    def _named(self, expr: sp.Expr) -> Node:
+        if isinstance(expr, Abbreviation):
+            if not self.named:
+                return self(expr.value)
+            self.abbreviations += [expr] * (expr not in self.abbreviations)
+            return tree.name(expr.label)
+        if isinstance(expr, Root) and self.named:
+            letter, roots = self.families.setdefault(expr.coefficients, (self._fresh("ruvw"), []))
+            roots += [expr] * (expr not in roots)
+            return tree.name(f"{letter}_{expr.number}")
+        if isinstance(expr, Root) and (radical := expr.radical()) is not None:
+            return self(Tidier()(radical))
+        x = sp.Symbol(self._fresh("xyuv"))
+        polynomial, number = (
+            (expr.polynomial(x), expr.args[0]) if isinstance(expr, Root) else (expr.args[0](x), expr.args[1])
+        )
+        return tree.call(
+            "root",
+            self._sum_of(polynomial, by=x) if isinstance(expr, Root) else self(polynomial),
+            self(x),
+            self(number),
+        )
+
+    def _binder(self, expr: sp.Expr) -> Node:
+        *inner, (variable, low, high) = expr.limits
+        limits, outer = (self(low), self(high)), dict(self.bound)
+        self.bound[variable] = self._fresh("uvy" if isinstance(expr, sp.Integral) else "kjilm")
+        body = self(expr.func(expr.function, *inner) if inner else expr.function)
+        letter, self.bound = self.bound[variable], outer
+        return Node(expr.func.__name__.lower(), (body, *limits), letter)
+
+    def _condition(self, expr: sp.Basic) -> Node:
+        if isinstance(expr, Relational):
+            return tree.relation(self(expr.lhs), expr.rel_op.replace("==", "="), self(expr.rhs))
+        parts = sorted(expr.args, key=str)
+        if (
+            isinstance(expr, sp.And)
+            and len(parts) == 2
+            and all(getattr(p, "rel_op", "=")[0] in "<>" for p in parts)
+        ):
+            for low, high in (parts, parts[::-1]):
+                if low.gts == high.lts:
+                    signs = " ".join(part.rel_op.replace(">", "<") for part in (low, high))
+                    return Node("relation", (self(low.lts), self(low.gts), self(high.gts)), signs)
+        return Node(expr.func.__name__.lower(), tuple(map(self, parts)))
+
+
+def _is_reciprocal(power: sp.Pow) -> bool:
+    if power.exp.is_Rational:
+        return bool(power.exp.is_negative)
+    return power.base.is_Atom and all(term.could_extract_minus_sign() for term in sp.Add.make_args(power.exp))
+
+
+def _stands_beside(factor: sp.Expr) -> bool:
+    """Whether the factor is set after the fraction, not in its numerator."""
+    if isinstance(factor, sp.Sum | sp.Product | sp.Integral | sp.exp | Quantity):
+        return True
+    return bool(factor.is_Pow and not factor.exp.is_Rational and sp.fraction(factor.base)[1] != 1)

@@ -1,0 +1,424 @@
+"""Turn scanned items into the grammar's tokens, knowing the scope: `mu(1-rho)` multiplies, `P(n)` does not."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from symq.errors import InputError, did_you_mean
+from symq.notation.clauses import clauses
+from symq.notation.names import GREEK, MARKS
+from symq.notation.scan import RELATIONS, Item
+from symq.notation.scope import Scope, Signature
+
+Token = tuple[str, Any, int]  # the grammar's terminal, its value, its column
+
+ELEMENTARY = ("exp", "ln", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+BUILT_IN = (
+    *ELEMENTARY, "min", "max", "abs", "floor", "ceil", "factorial", "binomial", "rising", "lowergamma",
+    "sum", "product", "integral", "root", "coefficient", "cases", "Gamma", "gamma", "o",
+)  # fmt: skip
+_SIGNS = {"+": "_PLUS", "-": "_MINUS", "*": "TIMES", "/": "SLASH", "!": "_BANG", ",": "_COMMA"}
+_WORDS = {"and": "_AND", "or": "_OR", "not": "_NOT"}
+_BRACKETS = {"|": "abs", r"\lfloor": "floor", r"\lceil": "ceil"}
+_BINDERS = {r"\sum": "sum", r"\prod": "product", r"\int": "integral"}
+_CALL_BRACKETS = ("(", "[", r"\{")
+
+
+@dataclass
+class Head:
+    """A name with what hangs on it."""
+
+    base: str
+    at: int
+    subscript: list[Item] | None = None
+    primes: int = 0
+
+    @property
+    def name(self) -> str:
+        below = "" if self.subscript is None else "_" + flatten(self.subscript).replace(",", "_")
+        return self.base + below + "'" * self.primes
+
+
+def flatten(items: list[Item]) -> str:
+    return "".join(flatten(item.items) if item.kind == "group" else item.text for item in items)
+
+
+class Lexer:
+    def __init__(self, scope: Scope, latex: bool, items: list[Item]) -> None:
+        self.scope, self.latex = scope, latex
+        self.items = items[::-1]
+        self.integrals = 0
+
+    def _within(self, items: list[Item], at: int) -> list[Token]:
+        return [("_LP", "(", at), *Lexer(self.scope, self.latex, items).tokens(), ("_RP", ")", at)]
+
+    def _next_is(self, *signs: str) -> bool:
+        return bool(self.items) and self.items[-1].is_sign(*signs)
+
+    def tokens(self) -> Iterator[Token]:
+        for command, kind in ((r"\over", "_FRAC"), (r"\choose", "_BINOM")):
+            if cuts := [i for i, item in enumerate(self.items) if item.text == command]:
+                at, items = self.items[cuts[0]].at, self.items
+                self.items = []
+                yield kind, command, at
+                yield from self._within(items[: cuts[0] : -1], at)
+                yield from self._within(items[: cuts[0]][::-1], at)
+        while self.items:
+            item = self.items.pop()
+            if item.kind == "number":
+                yield "NUMBER", item.text, item.at
+            elif item.kind == "sign":
+                yield from self._sign(item)
+            elif item.kind == "group":
+                yield from self._group(item)
+            elif item.kind == "command" and item.text[1:] not in (*MARKS, "mathcal", "Pr", *BUILT_IN[:12]):
+                yield from self._command(item)
+            elif item.text == r"\sqrt":
+                yield from self._command(item)
+            elif item.text in _WORDS and item.text not in self.scope.symbols:
+                yield _WORDS[item.text], item.text, item.at
+            elif not (differential := self._differential(item)):
+                yield from self._reference(self.head(item))
+            else:
+                yield from differential
+
+    def argument(self, after: Item) -> list[Item]:
+        """What TeX takes as a command's argument: a group, or one character."""
+        if not self.items:
+            raise InputError(f"{after.text} at column {after.at + 1} lacks its argument")
+        item = self.items.pop()
+        if item.is_group("{"):
+            return item.items
+        if item.kind in ("word", "number") and len(item.text) > 1:
+            self.items.append(Item(item.kind, item.text[1:], item.at + 1))
+            return [Item(item.kind, item.text[0], item.at)]
+        if item.text == r"\frac":
+            return [item, *(Item("group", "{", item.at, self.argument(item)) for _ in range(2))]
+        if item.kind == "command" and item.text[1:] in MARKS:
+            return [item, Item("group", "{", item.at, self.argument(item))]
+        return [item]
+
+    def _sign(self, item: Item) -> Iterator[Token]:
+        if item.text in RELATIONS:
+            yield "RELATION", item.text, item.at
+        elif item.text in _SIGNS:
+            if item.text == "!" and self._next_is("!"):
+                raise InputError(f"symq does not read the double factorial at column {item.at + 1}")
+            yield _SIGNS[item.text], item.text, item.at
+        elif item.text == "^":
+            yield from self._exponent(item)
+        elif item.text == "...":
+            raise InputError(
+                f"symq does not guess what the dots at column {item.at + 1} stand for; write a sum"
+            )
+        elif item.text != "gap":
+            raise InputError(f"unexpected {item.text} at column {item.at + 1}")
+
+    def _exponent(self, caret: Item) -> Iterator[Token]:
+        following = self.items[-1] if self.items else caret
+        if following.is_group("{") and flatten(following.items) == "+":
+            self.items.pop()
+            yield "_POSITIVE_PART", "+", caret.at
+        elif not self.latex or following.is_sign("-") or following.is_group("("):
+            yield "_CARET", "^", caret.at
+        elif following.is_sign("+"):
+            self.items.pop()
+            yield "_POSITIVE_PART", "+", caret.at
+        elif following.kind == "number" and len(following.text) > 1:
+            digits = self.items.pop().text
+            raise InputError(
+                f"TeX sets ^{digits} at column {caret.at + 1} with only {digits[0]} raised; "
+                f"write ^{{{digits}}} or ^{{{digits[0]}}} {digits[1:]}"
+            )
+        else:
+            yield "_RAISED", "^", caret.at
+            yield from self._within(self.argument(caret), caret.at)
+
+    def _group(self, group: Item) -> Iterator[Token]:
+        if group.text.startswith(r"\begin"):
+            yield from self._cases(group)
+            return
+        if group.text in _BRACKETS:
+            yield "CALL", (_BRACKETS[group.text], 0), group.at
+        elif group.text == "[" and not self.latex and any(item.is_sign(",") for item in group.items):
+            yield "CALL", ("list", 0), group.at
+        elif group.text == "{" and len(group.items) == 1 and group.items[0].kind in ("word", "name"):
+            self.items += group.items  # {\lambda}_1
+            return
+        elif group.text == "{" and not any(item.text in (r"\over", r"\choose") for item in group.items):
+            # Braces do not show: TeX sets a{b+c} as ab+c, and so must the reader.
+            loose = any(item.is_sign("+", "-", "/", *RELATIONS) for item in group.items)
+            if not group.items or (loose and not self._next_is("^", "!")):
+                self.items += group.items[::-1]
+                return
+            if loose:
+                raise InputError(f"the braces at column {group.at + 1} do not show in print; use brackets")
+        yield from self._within(group.items, group.at)
+
+    def _cases(self, group: Item) -> Iterator[Token]:
+        rows: list[list[list[Item]]] = [[[]]]
+        for item in group.items[1:] if "array" in group.text else group.items:
+            if item.is_sign("\\\\", "&"):
+                rows.append([[]]) if item.text != "&" else rows[-1].append([])
+            else:
+                rows[-1][-1].append(item)
+        cells: list[Item] = []
+        for value, *rest in (row for row in rows if any(row)):
+            condition = [item for cell in rest for item in cell]
+            if not condition:
+                raise InputError(f"a case at column {group.at + 1} has no condition after &")
+            while value and value[-1].is_sign(",", ";", "gap"):
+                value.pop()
+            parts = [Item("group", "(", group.at, clause) for clause in clauses(condition)]
+            both = [item for part in parts for item in (Item("name", "and", group.at), part)][1:]
+            cells += [Item("sign", ",", group.at), *value, Item("sign", ",", group.at), *both]
+        yield "CALL", ("cases", 0), group.at
+        yield from self._within(cells[1:], group.at)
+
+    def _command(self, item: Item) -> Iterator[Token]:
+        if item.text in (r"\frac", r"\binom"):
+            yield "_" + item.text[1:].upper(), item.text, item.at
+            for _ in range(2):
+                yield from self._within(self.argument(item), item.at)
+        elif item.text == r"\sqrt":
+            degree = self.items.pop().items if self.items and self.items[-1].is_group("[") else None
+            yield "_ROOT", item.text, item.at
+            yield from self._within(degree or [Item("number", "2")], item.at)
+            yield from self._within(self.argument(item), item.at)
+        elif item.text in _BINDERS:
+            yield from self._binder(item)
+        elif item.text == r"\infty":
+            yield "NAME", "inf", item.at
+        else:
+            known = [f"\\{word}" for word in (*GREEK, "frac", "sqrt", "sum", "binom")]
+            hint = did_you_mean(item.text, known)
+            raise InputError(
+                f"symq does not read {item.text} (column {item.at + 1}){hint * ('mean' in hint)}"
+            )
+
+    def _binder(self, item: Item) -> Iterator[Token]:
+        scripts = {}
+        while self._next_is("_", "^"):
+            sign = self.items.pop()
+            scripts[sign.text] = self.argument(sign)
+        below, above = scripts.get("_", []), scripts.get("^")
+        if item.text == r"\int" and below and above:
+            self.integrals += 1
+            yield "_INTEGRAL", item.text, item.at
+        else:
+            signs = [(i, part.text) for i, part in enumerate(below) if part.is_sign(*RELATIONS)]
+            shape = [sign for _, sign in signs]
+            one = [Item("sign", "+"), Item("number", "1")]
+            if shape == ["="] and above and signs[0][0] == 1:
+                variable, below = below[0], below[2:]
+            elif shape in ([">="], [">"]) and not above and signs[0][0] == 1:
+                variable, below, above = below[0], below[2:] + one * (shape == [">"]), [Item("name", "inf")]
+            elif shape == ["<=", "<="] and not above and signs[1][0] == signs[0][0] + 2:
+                variable, below, above = (
+                    below[signs[0][0] + 1],
+                    below[: signs[0][0]],
+                    below[signs[1][0] + 1 :],
+                )
+            else:
+                raise InputError(f"{item.text} at column {item.at + 1} needs both its limits")
+            yield "BINDER", (_BINDERS[item.text], variable.text), item.at
+        yield from self._within(below, item.at)
+        yield from self._within(above, item.at)
+
+    def _differential(self, item: Item) -> list[Token]:
+        """dx, or dG(x), which stands for G'(x) dx."""
+        if (
+            not self.integrals
+            or item.kind == "command"
+            or not item.text.startswith("d")
+            or item.text in GREEK
+        ):
+            return []
+        if len(item.text) > 1:
+            self.items.append(Item("word", item.text[1:], item.at + 1))
+        if not self.items or self.items[-1].kind not in ("word", "name"):
+            return []
+        self.integrals -= 1
+        head = self.head(self.items.pop())
+        if (
+            self.items
+            and self.items[-1].is_group("(")
+            and Signature(head.base, 0, True) in self.scope.functions
+        ):
+            variable = flatten(self.items[-1].items)
+            head.primes += 1
+            return [*self._reference(head), ("DIFFERENTIAL", variable, item.at)]
+        return [("DIFFERENTIAL", head.name, item.at)]
+
+    def _is_word(self, word: str) -> bool:
+        known = {
+            *self.scope.symbols,
+            *self.scope.keys,
+            *(signature.name for signature in self.scope.functions),
+        }
+        stems = {name.partition("_")[0].rstrip("0123456789") for name in known}
+        return word in (*known, *stems, *GREEK, *BUILT_IN, "inf", "otherwise", "else", "Var", "Pr")
+
+    def head(self, item: Item) -> Head:
+        base = item.text.lstrip("\\")
+        if item.kind == "command" and base in (*MARKS, "mathcal"):
+            inner = Lexer(self.scope, self.latex, self.argument(item))
+            if not inner.items or inner.items[-1].kind not in ("word", "name", "command"):
+                raise InputError(f"{item.text} at column {item.at + 1} must mark one symbol")
+            head = inner.head(inner.items.pop())
+            if inner.items:
+                raise InputError(f"{item.text} at column {item.at + 1} must mark one symbol")
+            head.base += base.removeprefix("math")
+        elif item.kind == "word" and self.latex and len(base) > 1:
+            letters = all(letter in self.scope.symbols for letter in base)
+            if self._is_word(base) and letters:
+                raise InputError(
+                    f"{base} at column {item.at + 1} may be one name or a product; write it otherwise"
+                )
+            if not self._is_word(base):
+                self.items.append(Item("word", base[1:], item.at + 1))
+                return Head(base[0], item.at)
+            head = Head(base, item.at)
+        else:
+            head = Head("P" if base == "Pr" else base.replace("lamda", "lambda"), item.at)
+        following = self.items[-1] if self.items else item
+        if following.kind == "number" and not following.spaced and following.text.isdecimal():
+            if item.kind == "word" or self.scope.spelling(head.base + following.text):
+                head.subscript = [self.items.pop()]
+        self._scripts(head)
+        return head
+
+    def _scripts(self, head: Head) -> None:
+        exponent: list[Item] = []
+        while self._next_is("_", "^", "'", "*"):
+            sign = self.items[-1]
+            after = self.items[-2] if len(self.items) > 1 else sign
+            raised = flatten([after]) if after is not sign else ""
+            if sign.text == "'":
+                head.primes += 1
+                del self.items[-1]
+            elif sign.text == "*":  # g*(s), where g alone has no value
+                if (
+                    not after.is_group("(")
+                    or Signature(head.base + "star", 0, True) not in self.scope.functions
+                ):
+                    break
+                if head.base in self.scope.symbols or head.subscript is not None:
+                    break
+                head.base += "star"
+                del self.items[-1]
+            elif sign.text == "^" and raised and set(raised) <= {"*", "'"}:
+                head.base += "star" * ("*" in raised)
+                head.primes += raised.count("'")
+                del self.items[-2:]
+            elif sign.text == "^":
+                if exponent or not self.latex or len(self.items) < 3 or not self.items[-3].is_sign("_"):
+                    break
+                exponent = [self.items.pop(), self.items.pop()]  # \lambda^2_1
+            elif head.subscript is None:
+                head.subscript = self._subscript(head, self.items.pop())
+            else:
+                raise InputError(f"a second subscript at column {sign.at + 1}")
+        self.items += exponent[::-1]
+
+    def _subscript(self, head: Head, sign: Item) -> list[Item]:
+        """In plain text the whole run of letters and digits; in LaTeX too, if that makes a known name."""
+        run: list[Item] = []
+        for item in reversed(self.items):
+            if (item.kind not in ("word", "number", "name") and not item.is_sign("_")) or (
+                run and item.spaced
+            ):
+                break
+            run.append(item)
+        if (
+            run
+            and not run[-1].is_sign("_")
+            and (not self.latex or self.scope.spelling(f"{head.base}_{flatten(run)}"))
+        ):
+            del self.items[-len(run) :]
+            return run
+        if self.latex and run and run[0].kind == "number" and len(run[0].text) > 1:
+            raise InputError(
+                f"TeX lowers only the first digit of _{run[0].text} (column {sign.at + 1}); add braces"
+            )
+        return self.items.pop().items if self.items and self.items[-1].is_group("(") else self.argument(sign)
+
+    def compound(self, head: Head) -> str | None:
+        """The name of E[N] or Var(N), which is read as one symbol."""
+        if head.subscript is None and self.items and self.items[-1].is_group(*_CALL_BRACKETS):
+            return f"{head.base}[{flatten(self.items[-1].items)}]"
+        return None
+
+    def _reference(self, head: Head) -> Iterator[Token]:
+        compound = self.compound(head)
+        is_mean = head.base == "E" and "E" not in self.scope.symbols
+        if compound and (compound in self.scope.symbols or is_mean):
+            self.items.pop()
+            yield "NAME", compound, head.at
+            return
+        group = self.items[-1] if self.items and self.items[-1].is_group(*_CALL_BRACKETS) else None
+        if call := self._call(head, group):
+            function, subscripts, bracketed = call
+            arguments = [*subscripts, *([self.items.pop().items] if bracketed else [])]
+            yield "CALL", (function, len(subscripts)), head.at
+            comma = Item("sign", ",", head.at)
+            yield from self._within([item for part in arguments for item in (comma, *part)][1:], head.at)
+        elif head.name in ELEMENTARY and head.name not in self.scope.symbols:
+            yield "FUNCTION", head.name, head.at
+        else:
+            if group and len(group.items) == 1 and group.items[0].kind != "group" and not self._is_power():
+                raise InputError(
+                    f"{head.name}({group.items[0].text}) at column {head.at + 1} looks like a function, "
+                    f"but no function {head.name} is defined; for a product, write * or drop the brackets"
+                )
+            yield "NAME", self.scope.spelling(head.name) or head.name, head.at
+
+    def _is_power(self) -> bool:
+        """Whether the next group is a factor for sure, as in lambda (2)^n."""
+        return (
+            len(self.items) > 1
+            and self.items[-2].is_sign("^", "!")
+            or (
+                self.items[-1].items[0].kind == "word"
+                and len(self.items[-1].items[0].text) > 1
+                and self.latex
+            )
+        )
+
+    def _call(self, head: Head, group: Item | None) -> tuple[str, list[list[Item]], bool] | None:
+        """The function that the head names, its subscripts, and whether the next group is its arguments."""
+        functions, declared = self.scope.functions, self.scope.spelling(head.name) is not None
+        if group and not declared:
+            whole = head.name.rstrip("'")
+            if Signature(head.name, 0, True) in functions or Signature(whole, 0, True) in functions:
+                return head.name, [], True
+            if whole in BUILT_IN and (whole not in ("o", "gamma") or group.text == "("):
+                return head.name, [], True
+        if head.subscript is None:
+            return None
+        choices = subscript_choices(head.subscript)
+        for bracketed in [True] * bool(group) + [False] * (not declared):
+            for subscripts in choices:
+                marked = head.base + "'" * head.primes
+                for function in [marked, head.base] if bracketed else [marked]:
+                    if Signature(function, len(subscripts), bracketed) in functions:
+                        if not bracketed and group and len(group.items) == 1 and not self._is_power():
+                            return None
+                        return marked, subscripts, bracketed
+        return None
+
+
+def subscript_choices(items: list[Item]) -> list[list[list[Item]]]:
+    """The ways to part a subscript into indices: `ij` is two of them if a function takes two."""
+    parts: list[list[Item]] = [[]]
+    for item in items:
+        parts.append([]) if item.is_sign(",") else parts[-1].append(item)
+    if len(parts) > 1 or not all(item.kind in ("word", "number", "name") for item in items):
+        return [parts]
+    single = [
+        [Item(item.kind, text, item.at)]
+        for item in items
+        for text in ([item.text] if item.kind == "name" else item.text)
+    ]
+    lettered = len(single) > 1 and not flatten(items).isdecimal()
+    return [single] if lettered else [single, parts]

@@ -1,0 +1,1 @@
+"""Papers and their reports. The templates hold all page layout."""

@@ -1,0 +1,193 @@
+"""The contents of a report's figures: states and arrows for TikZ, points for pgfplots."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import islice
+from math import hypot
+from typing import Any
+
+import sympy as sp
+
+from symq.algebra.evaluate import UndefinedError, settled, value_of
+from symq.algebra.points import simple_points
+from symq.errors import InputError, NoMethodError, located
+from symq.models.chain import Chain, Event
+from symq.models.model import Model
+from symq.models.phases import N, as_chain, between_renewals
+from symq.models.quantities import markov_chain
+from symq.models.queue import Queue
+from symq.models.values import number
+from symq.notation.layout import formula, quoted
+from symq.notation.names import canonical, parameter
+from symq.notation.printer import latex
+from symq.numeric.quantities import numbers
+from symq.publish.paper import Plot, Section
+from symq.solve.equations import rate_field, symbolic_graph
+from symq.solve.methods import solutions
+from symq.solve.solution import UnstableError
+from symq.verify.derive import read_quantity
+from symq.verify.result import decimal
+from symq.verify.setting import setting
+
+_COLUMNS, _ROWS = 5, 5
+_POINTS = 41
+_CLOCK = parameter("clock")
+
+
+@dataclass(frozen=True)
+class Arrow:
+    source: int
+    target: int
+    label: str
+    bend: int
+    place: float
+    dashed: bool
+
+
+@dataclass(frozen=True)
+class Diagram:
+    states: list[tuple[int, int, str]]
+    """Column, row and label."""
+    arrows: list[Arrow]
+    continued: list[int]
+    """The states after which the chain goes on."""
+    caption: str
+
+
+def _drawn_chain(model: Model) -> tuple[Chain, str] | None:
+    """A chain to draw, in which events at the rate _CLOCK stand for a law that is not exponential."""
+    if (chain := markov_chain(model)) is not None:
+        return chain, ""
+    assert isinstance(model, Queue)
+    if model.renewal:
+        chain, event, what = (
+            between_renewals(model),
+            Event(_CLOCK, ((N, N + 1),), model.room > N),
+            "renewal arrivals",
+        )
+    elif model.is_mg1:
+        chain = as_chain(Queue(model.arrivals, model.arrivals[0], model.servers, model.capacity))
+        chain = Chain(chain.variables, tuple(event for event in chain.events if event.arrival))
+        event, what = Event(_CLOCK, ((N, N - 1),), N > 0), "the ends of services"
+    else:
+        return None
+    return Chain(chain.variables, (*chain.events, event)), f" Dashed arrows are {what}."
+
+
+def diagram(model: Model) -> Diagram | None:
+    """The lowest levels of the chain, at small sizes; None if it has too many phases to draw."""
+    on_sizes = [c for c in model.conditions if c.free_symbols <= set(model.sizes)]
+    wanted = [size > 1 for size in model.sizes] + [
+        sp.Ne(a, b) for a, b in zip(model.sizes, model.sizes[1:], strict=False)
+    ]
+    sizes = next(
+        iter(
+            [
+                *islice(simple_points(model.sizes, on_sizes + wanted), 1),
+                *islice(simple_points(model.sizes, on_sizes), 1),
+            ]
+        ),
+        {},
+    )
+    if (drawn := _drawn_chain(model.substituted(sizes))) is None:
+        return None
+    chain, remark = drawn
+    field = rate_field(chain)
+    try:
+        graph = symbolic_graph(chain, field, cap=_COLUMNS + 8 if chain.levels else None)
+    except NoMethodError:
+        return None
+    spans = [len({state[place] for state in graph.states}) for place in range(len(chain.symbols))]
+    across = max(range(len(spans)), key=lambda p: (p in chain.levels, chain.symbols[p].name == "n", spans[p]))
+    lowest = min(state[across] for state in graph.states)
+    shown = sorted(
+        (i for i, state in enumerate(graph.states) if state[across] < lowest + _COLUMNS),
+        key=graph.states.__getitem__,
+    )
+    phases = sorted({graph.states[i][:across] + graph.states[i][across + 1 :] for i in shown})
+    if len(phases) > _ROWS:
+        return None
+    states = [
+        (
+            state[across] - lowest,
+            phases.index(state[:across] + state[across + 1 :]),
+            ",".join(map(str, state)),
+        )
+        for state in map(graph.states.__getitem__, shown)
+    ]
+    arrows = []
+    for source, i in enumerate(shown):
+        for j, rate in sorted(graph.moves[i].items()):
+            if j not in shown:
+                continue
+            target, whole = shown.index(j), field.factored(rate)
+            dx, dy = (states[target][axis] - states[source][axis] for axis in (0, 1))
+            bend, place = (8, 0.3) if dx and dy else (22, 0.5) if hypot(dx, dy) == 1 else (42, 0.5)
+            if (timed := sp.factor(whole.xreplace({_CLOCK: 0}))) != 0:
+                arrows.append(
+                    Arrow(source, target, latex(formula(timed).node, inline=True), bend, place, False)
+                )
+            if whole.has(_CLOCK):
+                arrows.append(Arrow(source, target, "", bend + 35 * (timed != 0), place, True))
+    continued = [
+        place
+        for place, i in enumerate(shown)
+        if states[place][0] == _COLUMNS - 1 and set(graph.moves[i]) - set(shown)
+    ]
+    names = ", ".join(quoted(symbol) for symbol in chain.symbols)
+    at = ", ".join(f"`{symbol} = {value}`" for symbol, value in sizes.items())
+    return Diagram(
+        states,
+        arrows,
+        continued,
+        f"The states ({names}) and the rates between them{f', drawn for {at}' if at else ''}.{remark}",
+    )
+
+
+@dataclass(frozen=True)
+class Curve:
+    legend: str
+    points: list[tuple[str, str]]
+
+
+def curves(section: Section, plot: Plot) -> list[Curve]:
+    """The plot's points, from the numeric backend. Points at which the queue is unstable are left out."""
+    low, high = map(number, plot.span)
+    whole = getattr(section.model.parameters.get(canonical(plot.x)), "is_integer", False)
+    xs = (
+        [sp.Integer(x) for x in range(low, high + 1)]
+        if whole
+        else [low + (high - low) * k / (_POINTS - 1) for k in range(_POINTS)]
+    )
+    found = []
+    for y in plot.y:
+        for values in plot.curves:
+            with located(f"the plot of {y}"):
+                points = [
+                    (decimal(value_of(x), 6), value)
+                    for x in xs
+                    if (value := _value(section, plot, y, {**plot.at, **values, plot.x: x}))
+                ]
+            parts = [f"`{y}`"] * (len(plot.y) > 1) + [f"`{name} = {value}`" for name, value in values.items()]
+            found.append(Curve(", ".join(parts), points))
+    return found
+
+
+def _value(section: Section, plot: Plot, y: str, at: Mapping[str, Any]) -> str | None:
+    current = setting(section.model, (*section.lets, *plot.lets), at)
+    expr, _ = read_quantity(current, y)
+    if missing := sorted(map(str, {*current.model.parameters.values(), *expr.free_symbols})):
+        raise InputError(f"{missing[0]} has no value")
+    try:
+        if (chain := markov_chain(current.model)) is None or chain.levels:
+            solutions(current.model)
+    except UnstableError:
+        return None
+    except NoMethodError:
+        pass
+    try:
+        return decimal(
+            settled(lambda precision: numbers(current.model, precision + 10).evaluator({})(expr), 6), 6
+        )
+    except (UndefinedError, NoMethodError):
+        return None

@@ -1,0 +1,169 @@
+"""A paper as symq sees it: sections with a model each, and claims under the paper's own labels.
+
+In titles, labels and notes, backticks hold a formula in plain text: "the load `lambda/mu`".
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from symq.errors import InputError, did_you_mean, excerpt, located
+from symq.models.model import Model
+from symq.models.modelfile import load
+from symq.verify.ask import require_known
+from symq.verify.check import read
+from symq.verify.result import VERDICTS
+from symq.verify.setting import Setting, setting
+
+
+@dataclass(frozen=True)
+class Item:
+    """kind: claim, condition, derived or unchecked."""
+
+    kind: str
+    label: str
+    text: str
+    lets: tuple[str, ...] = ()
+    expect: str | None = None
+    note: str = ""
+    correction: str = ""
+    steps: bool = False
+
+
+@dataclass(frozen=True)
+class Plot:
+    y: tuple[str, ...]
+    x: str
+    span: tuple[Any, Any]
+    curves: tuple[Mapping[str, Any], ...]
+    at: Mapping[str, Any]
+    caption: str
+    log: bool
+    lets: tuple[str, ...]
+
+
+def _texts(given: str | Sequence[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
+@dataclass
+class Section:
+    """A part of a paper that is about one model, in one notation."""
+
+    title: str
+    model: Model
+    lets: tuple[str, ...] = ()
+    note: str = ""
+    diagram: bool = True
+    entries: list[Item | Plot] = field(default_factory=list)
+
+    def setting(self, lets: Sequence[str] = ()) -> Setting:
+        return setting(self.model, (*self.lets, *lets))
+
+    def _add(self, item: Item) -> None:
+        with located(excerpt(item.label.replace("`", ""))):
+            if item.expect not in (None, *VERDICTS):
+                raise InputError(
+                    f"{item.expect!r} is not a verdict{did_you_mean(str(item.expect), VERDICTS)}"
+                )
+            if item.kind == "derived":
+                require_known(self.setting(item.lets), [item.text])
+            for text in (
+                filter(None, (item.text, item.correction)) if item.kind in ("claim", "condition") else ()
+            ):
+                read(self.setting(item.lets), text)
+        self.entries.append(item)
+
+    def claim(
+        self,
+        label: str,
+        formula: str,
+        *,
+        expect: str | None = None,
+        note: str = "",
+        correction: str = "",
+        let: str | Sequence[str] = (),
+    ) -> None:
+        """A formula as printed. By default it is expected to hold. A `correction` is judged too, and must hold."""
+        self._add(Item("claim", label, formula, _texts(let), expect, note, correction))
+
+    def condition(
+        self,
+        label: str,
+        formula: str,
+        *,
+        expect: str | None = None,
+        note: str = "",
+        let: str | Sequence[str] = (),
+    ) -> None:
+        """An extra condition on the model's equations: `proved` if consistent, `refuted` if not."""
+        self._add(Item("condition", label, formula, _texts(let), expect, note))
+
+    def derive(
+        self,
+        label: str,
+        quantity: str,
+        *,
+        steps: bool = False,
+        expect: str | None = None,
+        note: str = "",
+        let: str | Sequence[str] = (),
+    ) -> None:
+        """A quantity, derived from the model."""
+        self._add(Item("derived", label, quantity, _texts(let), expect, note, steps=steps))
+
+    def unchecked(self, label: str, latex: str, reason: str) -> None:
+        """A definition or a qualitative statement, listed with the reason why it is not checked."""
+        self._add(Item("unchecked", label, latex, expect="unchecked", note=reason))
+
+    def plot(
+        self,
+        y: str | Sequence[str],
+        x: str,
+        span: tuple[Any, Any],
+        *,
+        at: Mapping[str, Any] | None = None,
+        curves: Sequence[Mapping[str, Any]] = ({},),
+        caption: str = "",
+        log: bool = False,
+        let: str | Sequence[str] = (),
+    ) -> None:
+        """The formulas `y` against a parameter or a defined name `x`, once for each set of values in `curves`."""
+        require_known(self.setting(_texts(let)), _texts(y))
+        self.entries.append(Plot(_texts(y), x, span, tuple(curves), at or {}, caption, log, _texts(let)))
+
+
+@dataclass
+class Paper:
+    """`key` names the report's file."""
+
+    key: str
+    title: str
+    authors: str = ""
+    source: str = ""
+    note: str = ""
+    sections: list[Section] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}", self.key):
+            raise InputError(f"the key {excerpt(self.key)!r} names a file: use letters, digits, _ and -")
+
+    def section(
+        self,
+        title: str,
+        model: str | PathLike[str] | Model,
+        *,
+        let: str | Sequence[str] = (),
+        note: str = "",
+        diagram: bool = True,
+    ) -> Section:
+        with located(excerpt(title)):
+            made = Section(
+                title, load(Path(model) if isinstance(model, PathLike) else model), _texts(let), note, diagram
+            )
+            made.setting()
+        self.sections.append(made)
+        return made

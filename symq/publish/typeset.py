@@ -1,0 +1,87 @@
+"""Sentences and formulas as LaTeX, in a section's own notation."""
+
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from symq.errors import InputError
+from symq.notation import printer, tree
+from symq.notation.definitions import Definition, renamed
+from symq.notation.escape import escape, harmless_mathematics
+from symq.notation.layout import Formula, formula
+from symq.notation.parser import parse
+from symq.notation.scope import Scope, Signature
+from symq.notation.tree import Node
+from symq.models.laws import USAGE
+
+_LAWS = {Signature(kind, 0, True): lambda _: sp.nan for kind in USAGE}
+
+
+@dataclass(frozen=True)
+class Typesetter:
+    scope: Scope = Scope()  # noqa: RUF009 (a Scope is immutable)
+    definitions: tuple[Definition, ...] = ()
+
+    def _node(self, text: str) -> Node | None:
+        try:
+            node = parse(text, replace(self.scope, functions={**_LAWS, **self.scope.functions}))
+        except InputError:
+            return None
+        return self._own(_with_stars(tree.readings(node)[-1], self.scope))
+
+    def _own(self, node: Node) -> Node:
+        return renamed(Formula(node), self.definitions).node
+
+    def prose(self, sentence: str) -> str:
+        """Text in which backticks hold formulas. One that cannot be read is shown as typed."""
+        parts = sentence.split("`")
+        if len(parts) % 2 == 0:
+            return escape(sentence)
+        return "".join(self._inline(part) if place % 2 else escape(part) for place, part in enumerate(parts))
+
+    def _inline(self, text: str) -> str:
+        node = self._node(text)
+        return rf"\texttt{{{escape(text)}}}" if node is None else f"${printer.latex(node, 40, inline=True)}$"
+
+    def condition(self, condition: sp.Basic) -> str:
+        return f"${printer.latex(formula(condition).node, 40, inline=True)}$"
+
+    def lines(self, shown: Formula, *, own: bool = True) -> list[str]:
+        """The formula as paragraphs, each of which may break: one for each case, and for each name it brings in."""
+        nodes = _by_case(self._own(shown.node) if own else shown.node)
+        found = [rf"$\displaystyle {printer.latex(node)}$" for node in nodes]
+        for place, sentence in enumerate(shown.where):
+            node = (
+                self._node(sentence[1:-1])
+                if sentence.count("`") == 2 and sentence[0] == sentence[-1] == "`"
+                else None
+            )
+            text = self.prose(sentence) if node is None else rf"$\displaystyle {printer.latex(node)}$"
+            found.append(("where " if place == 0 else r"\phantom{where }") + text)
+        return found
+
+    def as_typed(self, source: str) -> str:
+        mathematics = harmless_mathematics(source)
+        return rf"\texttt{{{escape(source)}}}" if mathematics is None else rf"$\displaystyle {mathematics}$"
+
+
+def _with_stars(node: Node, scope: Scope) -> Node:
+    """g(s) as g*(s), where g is the transform of an abstract law."""
+    node = node.having(*(_with_stars(child, scope) for child in node.children))
+    stem = node.text.rstrip("'")
+    function = scope.functions.get(Signature(stem, 0, True)) if node.kind == "call" else None
+    is_transform = function is not None and function is scope.functions.get(Signature(stem + "star", 0, True))
+    return Node("transform", node.children, node.text) if is_transform else node
+
+
+def _by_case(node: Node) -> list[Node]:
+    if node.kind == "lines":
+        return [line for child in node.children for line in _by_case(child)]
+    relation, *conditions = node.children if node.kind == "given" else (node,)
+    if relation.kind != "relation" or relation.children[-1].kind != "cases":
+        return [node]
+    *left, cases = relation.children
+    pairs = zip(cases.children[::2], cases.children[1::2], strict=True)
+    return [
+        Node("given", (relation.having(*left, value), condition, *conditions)) for value, condition in pairs
+    ]

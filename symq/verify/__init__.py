@@ -1,0 +1,1 @@
+"""A claim in, a verdict out: proof, numeric check, counterexample, diagnosis."""

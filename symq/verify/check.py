@@ -1,0 +1,170 @@
+"""A statement as its author typed it: each reading and each link judged, and what is right instead."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import sympy as sp
+
+from symq.algebra.tidy import size
+from symq.errors import InputError, NoMethodError, excerpt, located
+from symq.notation import printer, tree
+from symq.notation.atoms import Quantity
+from symq.notation.definitions import renamed
+from symq.notation.layout import Formula, formula, quoted
+from symq.notation.meaning import RELATIONS
+from symq.verify.claim import Claim, Statement, ranges_shown, stated, statements
+from symq.verify.consistency import certificate
+from symq.verify.derive import derived, in_authors_symbols
+from symq.verify.judge import is_empty, judge
+from symq.verify.present import in_closed_form, presented, restated
+from symq.verify.result import VERIFIED, Result, worst
+from symq.verify.setting import Setting
+
+_LONGEST_DIFFERENCE = 150
+
+
+def read(setting: Setting, text: str, latex: bool | None = None) -> list[Statement]:
+    """The statements in the text, with every fault of the input raised here and now."""
+    with located(f"claim {excerpt(text)!r}"):
+        found = statements(text, setting, latex)
+        for reading in (reading for statement in found for reading in statement.readings()):
+            for link in reading.links():
+                link.claim(reading)
+    return found
+
+
+def check(setting: Setting, text: str) -> Result:
+    return checked(read(setting, text))
+
+
+def checked(found: Sequence[Statement]) -> Result:
+    parts = [_statement(statement) for statement in found]
+    if len(parts) == 1:
+        return parts[0]
+    whole = Formula(tree.Node("lines", tuple(statement.formula.node for statement in found)))
+    return _together(", ".join(part.name for part in parts), whole, parts)
+
+
+def _together(name: str, shown: Formula, parts: Sequence[Result]) -> Result:
+    """The worst part speaks for the whole."""
+    verdict = worst(part.verdict for part in parts)
+    first = next(part for part in parts if part.verdict == verdict)
+    shared = tuple(
+        c for c in first.conditions if all(c in part.conditions for part in parts) or isinstance(c, sp.Ne)
+    )
+    return replace(
+        first,
+        name=name,
+        formula=shown,
+        parts=tuple(parts),
+        conditions=shared,
+        expr=sp.Tuple(*(part.expr for part in parts)),
+    )
+
+
+def _statement(statement: Statement) -> Result:
+    name, readings = printer.text(statement.relation.children[0]), statement.readings()
+    if len(readings) == 1:
+        return _reading(readings[0])
+    parts = [_reading(reading) for reading in readings]
+    verdicts = {part.verdict for part in parts}
+    each = "; ".join(
+        f"read as `{reading.formula.text}` it is {part.verdict}"
+        for reading, part in zip(readings, parts, strict=True)
+    )
+    if len(verdicts) == 1 or verdicts <= set(VERIFIED):
+        whole = _together(name, readings[0].formula, parts)
+        return replace(whole, hints=(f"ambiguous: {each}", *whole.hints))
+    return Result(
+        name,
+        "undecided",
+        reason=f"ambiguous, so add brackets: {each}",
+        parts=tuple(parts),
+        formula=readings[0].formula,
+    )
+
+
+def _reading(statement: Statement) -> Result:
+    links = statement.links()
+    parts = [_link(link, link.claim(statement)) for link in links]
+    if len(parts) == 1:
+        return parts[0]
+    whole = _together(parts[0].name, statement.formula, parts)
+    what = "link" if len(statement.relation.children) > 2 else "case"
+    faults = [
+        f"{what} {number} of {len(parts)} is {part.verdict}: `{link.formula.text}`"
+        for number, (link, part) in enumerate(zip(links, parts, strict=True), 1)
+        if part.verdict not in VERIFIED
+    ]
+    return replace(whole, hints=(*faults, *whole.hints))
+
+
+def _link(link: Statement, claim: Claim) -> Result:
+    relation = RELATIONS[claim.sign](claim.left, claim.right, evaluate=False)
+    result = replace(
+        judge(claim), name=printer.text(link.relation.children[0]), expr=relation, formula=link.formula
+    )
+    if result.verdict != "refuted" or claim.sign != "=":
+        return result
+    result = _with_correction(result, link, claim)
+    linking = all(side.has(Quantity) for side in claim.sides) and all(
+        q.function == "P" for q in claim.sides.atoms(Quantity)
+    )
+    return replace(result, steps=tuple(certificate([claim]))) if linking else result
+
+
+def _with_correction(result: Result, link: Statement, claim: Claim) -> Result:
+    """The derived formula for the side that is a quantity, and the exact difference."""
+    assert result.counterexample is not None
+    place = int(claim.right.has(Quantity) and not claim.left.has(Quantity))
+    sizes = {symbol: sp.Integer(result.counterexample.at[symbol.name]) for symbol in claim.model.sizes}
+    for values in (
+        ({}, sizes) if sizes else ({},)
+    ):  # a family without a closed form is corrected at the sizes found
+        instance = claim.substituted(values)
+        right = derived(instance.model, instance.sides[place], instance.given, special=False)
+        if right.verdict not in VERIFIED:
+            continue
+        right = (
+            in_authors_symbols(right, replace(link.setting, model=instance.model)) if not values else right
+        )
+        value = right.formula or Formula(tree.number(right.value or ""))
+        ranges = [*ranges_shown(instance), *(sp.Eq(symbol, size) for symbol, size in values.items())]
+        corrected = stated(link.relation.children[place], renamed(value, link.setting.definitions), ranges)
+        hints = []
+        with suppress(NoMethodError, ZeroDivisionError, InputError):
+            gap = presented(
+                instance.model,
+                in_closed_form(instance.model, instance.sides[place] - instance.sides[1 - place])[0],
+                instance.given,
+            )
+            gap = restated(instance.model, link.setting.scope, gap, ())[0] if not values else gap
+            if size(gap) <= _LONGEST_DIFFERENCE and not formula(gap).where:
+                at = "".join(f"at `{symbol} = {size}`, " for symbol, size in values.items()).replace(
+                    ", at ", ", "
+                )
+                hints.append(f"{at}the true value less the claimed one is {quoted(gap)}")
+        return replace(result, corrected=corrected, hints=(*result.hints, *hints))
+    return result
+
+
+def consistent(setting: Setting, texts: Sequence[str]) -> Result:
+    """Whether the conditions can be added to the model's equations. These have one solution, so it must meet them."""
+    found = [statement for text in texts for statement in read(setting, text)]
+    claims = [link.claim(statement) for statement in found for link in statement.readings()[0].links()]
+    result = checked(found)
+    if all(map(is_empty, claims)):
+        return replace(
+            result,
+            verdict="proved",
+            reason="consistent: its range is empty, so it adds no equation to the model's",
+        )
+    if result.verdict in VERIFIED:
+        return replace(result, reason=f"consistent: {result.reason}")
+    if result.verdict != "refuted":
+        return result
+    steps = result.steps or tuple(certificate([claim for claim in claims if not is_empty(claim)]))
+    return replace(
+        result, reason="inconsistent with the model's equations", steps=steps, corrected=None, hints=()
+    )

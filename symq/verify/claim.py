@@ -1,0 +1,260 @@
+"""From a statement as typed to claims: single relations, each with the range over which it is made."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import sympy as sp
+from sympy.core.relational import Relational
+
+from symq.algebra.cases import Region
+from symq.algebra.unknown import Unknown
+from symq.errors import InputError
+from symq.models.model import Model
+from symq.models.quantities import index_ranges
+from symq.models.vocabulary import VARIABLES
+from symq.notation import printer, tree
+from symq.notation.atoms import Quantity
+from symq.notation.definitions import definition
+from symq.notation.layout import Formula, formula
+from symq.notation.meaning import Reader, UnknownNameError
+from symq.notation.names import index, parameter
+from symq.notation.parser import parse_items, statement_items
+from symq.notation.scan import Item, is_latex
+from symq.notation.scope import Scope
+from symq.notation.tree import Node
+from symq.verify.setting import Setting, solve_for_parameter
+
+# Only these names may go undeclared. An undeclared K in P(K) is a forgotten size, not "every K".
+INDEX_NAMES = ("i", "j", "k", "l", "m", "n", "r", "v", "w", "ell")
+VARIABLE_NAMES = ("h", "s", "t", "u", "x", "y", "z", "theta")
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`left sign right` wherever all of `given` holds."""
+
+    model: Model
+    left: sp.Expr
+    sign: str
+    right: sp.Expr
+    given: tuple[sp.Basic, ...] = ()
+
+    @cached_property
+    def sides(self) -> sp.Tuple:
+        return sp.Tuple(self.left, self.right)
+
+    @cached_property
+    def free(self) -> list[sp.Symbol]:
+        """The indices and variables that the claim is about every value of."""
+        symbols = sp.Tuple(self.left, self.right, *self.given).free_symbols
+        return sorted(symbols - set(self.model.parameters.values()), key=str)
+
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Claim:
+        given = (condition.xreplace(values) for condition in self.given)
+        left, right = self.sides.xreplace(values)
+        return Claim(
+            self.model.substituted(values), left, self.sign, right, tuple(c for c in given if c != sp.true)
+        )
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A relation, perhaps a chain `a = b = c`, and the conditions that trail it."""
+
+    setting: Setting
+    relation: Node
+    conditions: tuple[Node, ...] = ()
+
+    @property
+    def formula(self) -> Formula:
+        return Formula(Node("given", (self.relation, *self.conditions)) if self.conditions else self.relation)
+
+    def readings(self) -> list[Statement]:
+        whole = Node("list", (self.relation, *self.conditions))
+        return [
+            replace(self, relation=r.children[0], conditions=r.children[1:]) for r in tree.readings(whole)
+        ]
+
+    def links(self) -> list[Statement]:
+        """One statement for each link of a chain, and for each case on the right of the last."""
+        sides, found = self.relation.children, []
+        for sign, left, right in zip(self.relation.text.split(), sides, sides[1:], strict=False):
+            if right.kind != "cases" or len(right.children) % 2:
+                found.append(replace(self, relation=tree.relation(left, sign, right)))
+                continue
+            # Each case is a claim of its own, so two that overlap must both be right where they do.
+            pairs = list(zip(right.children[::2], right.children[1::2], strict=True))
+            for place, (value, condition) in enumerate(pairs):
+                rest = condition.kind == "name" and condition.text in ("otherwise", "else")
+                guards = [Node("not", (c,)) for _, c in pairs[:place]] if rest else [condition]
+                found.append(
+                    Statement(self.setting, tree.relation(left, sign, value), (*self.conditions, *guards))
+                )
+        return found
+
+    def claim(self, within: Statement | None = None) -> Claim:
+        """The claim of a statement with one link. A link takes its indices from the chain that it is `within`."""
+        model, whole = self.setting.model, within or self
+        reader = open_reader(self.setting.scope, [*whole.relation.children, *self.conditions], model)
+        left, right = map(reader.value, self.relation.children)
+        stated = [part for node in self.conditions for part in sp.And.make_args(reader.condition(node))]
+        about = sp.Tuple(*map(reader.value, whole.relation.children))
+        left, right = _to_first_order(left, right)
+        claim = Claim(model, left, self.relation.text, right, with_ranges(model, about, stated))
+        for condition in claim.given:
+            if isinstance(condition, sp.Eq) and condition.free_symbols <= set(model.parameters.values()):
+                if (values := solve_for_parameter(condition.lhs - condition.rhs, claim.model)) is not None:
+                    return replace(claim, given=tuple(c for c in claim.given if c != condition)).substituted(
+                        values
+                    )
+        return claim
+
+
+def open_reader(scope: Scope, nodes: Sequence[Node], model: Model) -> Reader:
+    """A reader that also knows the indices and variables that stand in the nodes' quantities."""
+    local: dict[str, sp.Expr] = {}
+    errors = {}
+    while True:
+        try:
+            read = sp.Tuple(*map(Reader(scope, local).read, nodes))
+            break
+        except UnknownNameError as error:
+            if error.name not in (*INDEX_NAMES, *VARIABLE_NAMES) or error.name in local:
+                raise _advised(error, model) from None
+            local[error.name] = index(error.name) if error.name in INDEX_NAMES else parameter(error.name)
+            errors[error.name] = error
+    arguments = {symbol for atom in read.atoms(Unknown) for symbol in atom.free_symbols}
+    ranged = {symbol for part in read if not isinstance(part, sp.Expr) for symbol in part.free_symbols}
+    for name, symbol in local.items():
+        if symbol not in arguments | ranged:
+            raise _advised(errors[name], model)
+    return Reader(scope, local)
+
+
+def _advised(error: UnknownNameError, model: Model) -> UnknownNameError:
+    if error.name in VARIABLES:
+        return UnknownNameError(
+            f"{error.name} needs its argument: {error.name}({VARIABLES[error.name]})", error.name
+        )
+    if error.name == "rho":
+        return UnknownNameError("rho is not declared; define it, as in: rho = lambda/mu", error.name)
+    return error
+
+
+def with_ranges(model: Model, about: sp.Basic, stated: Sequence[sp.Basic]) -> tuple[sp.Basic, ...]:
+    """The stated conditions, and on each side that they leave open, the bounds that keep an index a state."""
+    stated = [condition for condition in stated if condition != sp.true]
+    free = {symbol for symbol in about.free_symbols - set(model.parameters.values()) if symbol.is_integer}
+    bounded = {
+        side for condition in stated if isinstance(condition, Relational) for side in _sides(condition, free)
+    }
+    implied = []
+    for quantity in sorted(about.atoms(Quantity), key=str):
+        for argument, variable in index_ranges(model, quantity):
+            if argument.free_symbols & free and argument.free_symbols <= free | set(model.sizes):
+                bounds = sp.And.make_args(variable.holds(argument))
+                implied += [
+                    b
+                    for b in bounds
+                    if b != sp.true and not (b != sp.false and set(_sides(b, free)) & bounded)
+                ]
+    if stated and Region.of([*model.conditions, *stated, *implied]) is None:
+        return tuple(stated)
+    return tuple(dict.fromkeys([*stated, *implied]))
+
+
+def _sides(relation: Relational, free: set[sp.Symbol]) -> Iterator[tuple[sp.Symbol, bool]]:
+    """Each index that the relation bounds, with whether from above."""
+    for symbol in relation.free_symbols & free:
+        if isinstance(relation, sp.Eq):
+            yield from ((symbol, True), (symbol, False))
+        elif not isinstance(relation, sp.Ne) and len(relation.free_symbols & free) == 1:
+            yield symbol, bool(sp.expand(relation.lts - relation.gts).coeff(symbol).is_positive)
+
+
+def _to_first_order(left: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """`a = b + o(h)` claims that the two sides have the same tangent at h = 0."""
+    small = {atom for atom in (left - right).atoms(Unknown) | right.atoms(Unknown) if type(atom) is Unknown}
+    if not small:
+        return left, right
+    (h, *others) = {argument for atom in small for argument in atom.arguments}
+    if others or not h.is_Symbol or h.is_integer:
+        raise InputError("o(h) takes one variable, the same throughout")
+
+    def tangent(side: sp.Expr) -> sp.Expr:
+        side = side.xreplace(dict.fromkeys(small, 0))
+        line = side.xreplace({h: 0}) + h * side.diff(h).xreplace({h: 0})
+        # No time to the next renewal is less than 0.
+        return line.xreplace(
+            {q: 0 for q in line.atoms(Quantity) if q.name == "residual" and q.arguments[-1] == 0}
+        )
+
+    return tangent(left), tangent(right)
+
+
+def statements(text: str, setting: Setting, latex: bool | None = None) -> list[Statement]:
+    """The relations in the text. They share its conditions, and its `where` definitions."""
+    latex = is_latex(text) if latex is None else latex
+    first, *rest = statement_items(text, latex)
+    scope, later = setting.scope, []
+    for items in rest:
+        defined = _defining(items, scope, latex)
+        scope, later = defined or scope, later + [items] * (defined is None)
+    setting = replace(setting, scope=scope) if scope is not setting.scope else setting
+    relations, conditions = [parse_items(first, scope, latex)], []
+    for node in (parse_items(items, scope, latex) for items in later):
+        is_claim = node.kind == "relation" and "=" in node.text.split() and _mentions_quantity(node, setting)
+        (relations if is_claim else conditions).append(node)
+    for node in relations:
+        if node.kind != "relation":
+            raise InputError(f"{printer.text(node)} claims nothing; write an equation, such as L = ...")
+        if "!=" in node.text.split():
+            raise InputError("symq judges = and inequalities, but not !=")
+    if tangled := [node for node in conditions if _mentions_quantity(node, setting)]:
+        raise InputError(
+            f"the condition {printer.text(tangled[0])} is about a quantity; state it as a claim of its own"
+        )
+    return [Statement(setting, node, tuple(conditions)) for node in relations]
+
+
+def _defining(items: list[Item], scope: Scope, latex: bool) -> Scope | None:
+    """The scope with one more name, if the clause is like `rho = lambda/mu` for a new name rho."""
+    try:
+        new = definition(items, scope, latex)
+        head = parse_items(
+            items[: next(i for i, item in enumerate(items) if item.is_sign("="))], scope, latex
+        )
+        fresh = head.kind == new.head.kind == "name" and head.text not in (*scope.symbols, *INDEX_NAMES)
+        return new.added_to(scope) if fresh else None
+    except InputError:
+        return None
+
+
+def _mentions_quantity(node: Node, setting: Setting) -> bool:
+    scope = setting.scope
+    functions = {signature.name for signature in scope.functions}
+    return any(
+        part.text.rstrip("'") in functions or part.text in functions
+        if part.kind == "call"
+        else part.kind == "name" and part.text in scope.symbols and scope.symbols[part.text].has(Quantity)
+        for part in node.walk()
+    )
+
+
+def ranges_shown(claim: Claim) -> tuple[sp.Basic, ...]:
+    """The claim's conditions, with each index's bounds put together."""
+    indices = [symbol for symbol in claim.free if symbol.is_integer]
+    region = Region.of([*claim.model.conditions, *claim.given])
+    simple = [c for c in claim.given if isinstance(c, Relational) and len(c.free_symbols & set(indices)) == 1]
+    if region is None or any(not region.decide(condition) for condition in simple):
+        return claim.given
+    return (*region.described(indices), *(condition for condition in claim.given if condition not in simple))
+
+
+def stated(left: Node, right: Formula, conditions: Sequence[sp.Basic]) -> Formula:
+    ranges = [formula(condition).node for condition in conditions]
+    relation = tree.relation(left, "=", right.node)
+    return replace(right, node=Node("given", (relation, *ranges)) if ranges else relation)

@@ -1,0 +1,194 @@
+"""A quantity of a model: derived, confirmed by the numeric backend, and witnessed by simulation."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import sympy as sp
+
+from symq.algebra.evaluate import UndefinedError, settled, value_of
+from symq.algebra.unknown import Unknown, spelled_out
+from symq.errors import InputError, NoMethodError, did_you_mean, excerpt, located
+from symq.models.model import Model
+from symq.models.quantities import markov_chain, observer
+from symq.models.vocabulary import SPELLINGS, VARIABLES
+from symq.notation.atoms import Quantity
+from symq.notation.layout import Formula, formula
+from symq.notation.meaning import UnknownNameError
+from symq.notation.parser import parse
+from symq.numeric.quantities import numbers
+from symq.numeric.simulate import simulate
+from symq.solve.solution import ProofError
+from symq.verify.claim import Claim, open_reader, ranges_shown, with_ranges
+from symq.verify.compare import DIGITS, Survey, survey
+from symq.verify.present import in_closed_form, presented, restated, singularities
+from symq.verify.result import VERIFIED, Result, SpecialCase, decimal
+from symq.verify.samples import spread_samples, valid_region
+from symq.verify.setting import Setting
+
+BUG = "THIS IS A BUG IN SYMQ, please report it"
+_SIMULATED_EVENTS = (12_000, 300_000)
+
+
+def read_quantity(setting: Setting, text: str) -> tuple[sp.Expr, Formula]:
+    """A quantity, or any formula in quantities, and how to show it."""
+    text = text.strip()
+    with located(f"quantity {excerpt(text)!r}"):
+        node = parse(f"{text}({VARIABLES[text]})" if text in VARIABLES else text, setting.scope)
+    try:
+        expr = open_reader(setting.scope, [node], setting.model).value(node)
+    except UnknownNameError as error:
+        if node.kind != "name":
+            raise InputError(f"quantity {excerpt(text)!r}: {error}") from None
+        known = [
+            *SPELLINGS,
+            *observer(setting.model).measures,
+            "P(n)",
+            "A(n)",
+            *VARIABLES,
+            "equations",
+            "stability",
+        ]
+        raise InputError(f"unknown quantity {excerpt(text)}{did_you_mean(text, known)}") from None
+    return expr, Formula(node)
+
+
+def derive(setting: Setting, text: str, *, steps: bool = False) -> Result:
+    expr, subject = read_quantity(setting, text)
+    result = derived(setting.model, expr, with_ranges(setting.model, expr, []), steps=steps)
+    return replace(in_authors_symbols(result, setting), name=text.strip(), subject=subject)
+
+
+def in_authors_symbols(result: Result, setting: Setting) -> Result:
+    if not setting.scope.aliases or result.formula is None or result.formula.where:
+        return result
+    expr, conditions = restated(setting.model, setting.scope, result.expr, result.conditions)
+    return replace(result, expr=expr, formula=formula(expr), conditions=conditions)
+
+
+def derived(
+    model: Model,
+    expr: sp.Expr,
+    given: tuple[sp.Basic, ...] = (),
+    *,
+    steps: bool = False,
+    special: bool = True,
+) -> Result:
+    try:
+        raw, solutions = in_closed_form(model, expr)
+        if isinstance(expr, Quantity) and raw == expr:
+            raise NoMethodError("no method gives this quantity in closed form")
+        shown = presented(model, raw, given)
+    except NoMethodError as error:
+        return _numbers_only(model, expr, str(error))
+    except ZeroDivisionError:
+        raise InputError("the quantity is undefined in this model: it divides by zero") from None
+    except ProofError as error:
+        return Result("", "undecided", reason=f"{BUG}: {error}")
+    claim = Claim(model, expr, "=", shown, given)
+    found = survey(claim, spread_samples(model))
+    if found.failed is not None:
+        numeric, closed = (decimal(value, 20) for value in (found.failed.left, found.failed.right))
+        where = ", ".join(f"{name} = {value}" for name, value in found.failed.at.items())
+        return Result(
+            "",
+            "undecided",
+            reason=f"{BUG}: the closed form gives {closed} but the numeric backend {numeric} at {where}",
+        )
+    result = Result(
+        "",
+        "proved" if all(solution.argument for solution in solutions) else "agrees",
+        spelled_out(shown),
+        (*valid_region(model), *ranges_shown(claim)),
+        method=", ".join(solution.method for solution in solutions),
+        reason="; ".join(
+            solution.argument or "the position of the roots is not proved for all parameters"
+            for solution in solutions
+        ),
+        steps=tuple(step for solution in solutions for step in solution.steps()) if steps else (),
+        formula=formula(shown),
+    )
+    if not shown.free_symbols and not shown.has(Unknown):
+        with suppress(UndefinedError, NoMethodError):
+            result = replace(result, value=decimal(value_of(shown), padded=True))
+    if found.points < min(3, len(spread_samples(model))) or not found.points:
+        cause = (
+            [*found.unknown, *found.undefined][0].reason
+            if found.unknown or found.undefined
+            else "no valid point was found"
+        )
+        return replace(
+            result, verdict="undecided", reason=f"a closed form was derived, but not confirmed: {cause}"
+        )
+    if expr.has(Quantity):
+        result = _witnessed(result, claim, found)
+    return _with_special_cases(result, claim) if special else result
+
+
+def _with_special_cases(result: Result, claim: Claim) -> Result:
+    for line, values in singularities(claim.model, claim.right, claim.given):
+        there = claim.substituted(values)
+        limit = derived(there.model, there.left, there.given, special=False)
+        known = (
+            (SpecialCase(line, limit.expr, limit.formula),)
+            if limit.formula and limit.verdict in VERIFIED
+            else ()
+        )
+        result = replace(
+            result,
+            conditions=(*result.conditions, sp.Ne(*line.args)),
+            special_cases=(*result.special_cases, *known),
+        )
+    return result
+
+
+def _witnessed(result: Result, claim: Claim, found: Survey) -> Result:
+    """Simulates one point of a model that is no finite chain. A settled run that is far off is a veto."""
+    evidence, chain = found.evidence(claim), markov_chain(claim.model)
+    if (chain is None or chain.levels) and isinstance(claim.left, Quantity):
+        for point in [c for c in found.held[len(found.held) // 4 :] if abs(c.left) > 0.05][:1]:
+            quantity, expected = (
+                claim.left.xreplace(dict(point.sample.values) | point.free),
+                float(point.left),
+            )
+            with suppress(NoMethodError):
+                for events in _SIMULATED_EVENTS:
+                    estimate = simulate(point.sample.model, quantity, events)
+                    if abs(estimate.value - expected) <= 4 * estimate.error + 1e-9 < 0.4 * abs(expected):
+                        at = ", ".join(f"`{name} = {value}`" for name, value in point.at.items())
+                        seen = f"{estimate.value:.4g} ± {estimate.error:.2g} against {expected:.4g}"
+                        return replace(
+                            result, evidence=replace(evidence, simulation=f"{seen} at {at}" if at else seen)
+                        )
+                    if (
+                        not point.sample.values
+                    ):  # the user's own numbers may be beyond a short run: heavy load, say
+                        break
+                else:
+                    if not estimate.drifts and abs(estimate.value - expected) > max(
+                        8 * estimate.error, 0.02 * abs(expected)
+                    ):
+                        reason = f"{BUG}: simulation gives {estimate.value:.4g} ± {estimate.error:.2g}, not {expected:.4g}"
+                        return replace(result, verdict="undecided", reason=reason)
+    return replace(result, evidence=evidence)
+
+
+def _numbers_only(model: Model, expr: sp.Expr, reason: str) -> Result:
+    if expr.free_symbols or model.parameters or any(law.is_abstract for law in model.laws):
+        with suppress(NoMethodError):
+            if (model.parameters and (samples := spread_samples(model))) and numbers(
+                samples[0].model, DIGITS
+            ):
+                reason += ". With a value for every parameter, the numeric backend may still give a number"
+        return Result("", "undecided", reason=reason)
+    try:
+        value = settled(lambda precision: numbers(model, precision).evaluator({})(expr), DIGITS)
+    except (NoMethodError, UndefinedError) as error:
+        return Result("", "undecided", reason=f"{reason}; and {error}")
+    return Result(
+        "",
+        "agrees",
+        value=decimal(value, padded=True),
+        method="numeric backend only",
+        reason=f"no closed form, so this is the numeric backend's value, unchanged to {DIGITS} digits at doubled precision",
+        hints=(reason,),
+    )

@@ -1,0 +1,188 @@
+"""A closed form as it is shown: one formula for each range, tidy, in the author's symbols, with its 0/0 cases."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+
+import sympy as sp
+from flint import fmpq
+
+from symq.algebra.cases import Region, cases
+from symq.algebra.evaluate import UndefinedError, rational, value_of
+from symq.algebra.points import spread_points
+from symq.algebra.rational import Field, kernels
+from symq.algebra.signs import positivity, sign
+from symq.algebra.sums import unroll
+from symq.algebra.tidy import Tidier, size
+from symq.algebra.unknown import Unknown
+from symq.algebra.zero import is_zero
+from symq.errors import InputError, NoMethodError
+from symq.models.model import Model
+from symq.notation.atoms import Quantity
+from symq.notation.scope import Scope
+from symq.solve.methods import closed_form
+from symq.solve.solution import Solution, tidier
+from symq.verify.samples import sample, valid_region
+from symq.verify.setting import solve_for_parameter
+
+_LARGEST_SEARCHED = 600
+
+
+def in_closed_form(model: Model, expr: sp.Basic) -> tuple[sp.Basic, list[Solution]]:
+    """The expression with a closed form for each quantity in it, and the solutions that these come from."""
+    forms = {quantity: closed_form(model, quantity) for quantity in sorted(expr.atoms(Quantity), key=str)}
+    expr = expr.xreplace({quantity: form for quantity, (form, _) in forms.items()})
+    for law in model.laws:
+        expr = law.realised(expr) if law.name else expr
+    return expr, list(dict.fromkeys(solution for _, solution in forms.values()))
+
+
+def presented(model: Model, expr: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp.Expr:
+    if not expr.free_symbols and not expr.has(Unknown):
+        with suppress(UndefinedError, NoMethodError):
+            if isinstance(value := value_of(expr, digits=5), fmpq) and (value or not expr.has(sp.Function)):
+                return rational(value)
+    conditions = [*valid_region(model), *given]
+    tidy, region = tidier(model, conditions), Region.of(conditions) or Region()
+    if not expr.has(sp.Piecewise, sp.Min, sp.Max, sp.Sum):
+        return tidy(expr)
+    indices = sorted((s for s in expr.free_symbols - set(model.parameters.values()) if s.is_integer), key=str)
+    found = sorted(cases(expr, region), key=lambda case: case.region.position(indices, model.sizes))
+    forms = [tidy(unroll(case.expr, 3)) for case in found]
+
+    def covers(form: sp.Expr, place: int) -> bool:
+        case = found[place]
+        return size(form) < _LARGEST_SEARCHED and bool(
+            is_zero(form - forms[place], [*conditions, *case.conditions])
+        )
+
+    # A boundary case that its neighbour's formula gets right needs no line of its own.
+    for place in sorted(range(len(forms)), key=lambda place: bool(forms[place].free_symbols & set(indices))):
+        neighbours = [forms[other] for other in (place + 1, place - 1) if 0 <= other < len(forms)]
+        general = [form for form in neighbours if form.free_symbols & set(indices) or not indices]
+        pinned = not forms[place].free_symbols & set(indices)
+        forms[place] = next((form for form in general if pinned and covers(form, place)), forms[place])
+    lines: list[tuple[sp.Expr, Region, tuple[sp.Basic, ...]]] = []
+    for form, case in zip(forms, found, strict=True):
+        if (
+            lines
+            and lines[-1][0] == form
+            and len(indices) == 1
+            and not lines[-1][2]
+            and all(c.has(*indices) for c in case.conditions)
+        ):
+            lines[-1] = (form, lines[-1][1].hull(case.region), ())
+        else:
+            lines.append(
+                (
+                    form,
+                    case.region,
+                    tuple(
+                        c for c in case.conditions if not c.free_symbols & set(indices) or len(indices) > 1
+                    ),
+                )
+            )
+    if len(set(forms)) == 1:
+        return forms[0]
+    return sp.Piecewise(
+        *((form, sp.And(*part.described(indices), *others)) for form, part, others in lines), evaluate=False
+    )
+
+
+def restated(
+    model: Model, scope: Scope, expr: sp.Basic, conditions: Sequence[sp.Basic]
+) -> tuple[sp.Basic, tuple[sp.Basic, ...]]:
+    """The formula and its conditions in the author's own names, such as rho, where that is no longer."""
+    parameters, tidy = set(model.parameters.values()), tidier(model, valid_region(model))
+    conditions, gone = tuple(conditions), {}
+    for name, meaning in scope.aliases:
+        if (
+            not meaning.free_symbols
+            or not meaning.free_symbols <= parameters
+            or meaning.has(Unknown)
+            or scope.symbols.get(name) != meaning
+        ):
+            continue
+        alias = (
+            sp.Symbol(name, positive=True, integer=meaning.is_integer or None) if sign(meaning) == 1 else None
+        )
+        values = solve_for_parameter(meaning.xreplace(gone) - alias, model) if alias is not None else None
+        if values is None or name in model.parameters or size(expr) > _LARGEST_SEARCHED:
+            continue
+        moved = [_condition(condition, values) for condition in conditions]
+        here = meaning.xreplace(tidy.reference)
+        new = Tidier(moved, {**tidy.reference, **({alias: here} if here.is_Rational else {})})
+        candidate = new(expr.xreplace(values))
+        if (
+            meaning.is_Symbol
+            or size(candidate) <= size(expr) + 2
+            or (expr.free_symbols - candidate.free_symbols) - set(values)
+        ):
+            expr, conditions, tidy = candidate, tuple(moved), new
+            gone = {symbol: value.xreplace(values) for symbol, value in gone.items()} | values
+    return expr, conditions
+
+
+def _condition(condition: sp.Basic, values: dict[sp.Symbol, sp.Expr]) -> sp.Basic:
+    moved = condition.xreplace(values)
+    if moved == condition or not isinstance(moved, sp.StrictLessThan | sp.Ne):
+        return moved
+    ordered = positivity(moved.rhs - moved.lhs)
+    return (
+        sp.Ne(*ordered.args)
+        if isinstance(moved, sp.Ne) and ordered.args
+        else ordered
+        if isinstance(moved, sp.StrictLessThan)
+        else moved
+    )
+
+
+def singularities(
+    model: Model, expr: sp.Basic, given: Sequence[sp.Basic] = ()
+) -> Iterator[tuple[sp.Eq, dict[sp.Symbol, sp.Expr]]]:
+    """The lines in the valid region, such as lambda = mu, on which the formula is 0/0."""
+    if size(expr) > _LARGEST_SEARCHED:
+        return
+    reals = {symbol for symbol in model.parameters.values() if not symbol.is_integer}
+    powers = [p.base for p in expr.atoms(sp.Pow) if not p.exp.is_Rational or abs(p.exp) > 2]
+    suspects = [
+        *expr.atoms(sp.Add),
+        *(base - 1 for base in powers),
+        *(a - b for a in powers for b in powers if a.is_Symbol and b.is_Symbol),
+    ]
+    conditions, seen = [*valid_region(model), *given], set()
+    for suspect in sorted(
+        (s for s in suspects if s.free_symbols & reals and all(k.is_Symbol for k in kernels([s]))), key=str
+    ):
+        field = Field.of(suspect)
+        for part, _ in field.factors(field.ratio(suspect))[1]:
+            factor = field.expanded(part)
+            if (
+                factor in seen
+                or not factor.free_symbols <= set(model.parameters.values())
+                or sign(factor, conditions)
+            ):
+                continue
+            seen.add(factor)
+            values = solve_for_parameter(factor, model)
+            if values and set(values) <= reals and _is_undefined_on(model, expr, values, conditions):
+                ((symbol, value),) = values.items()
+                yield sp.Eq(symbol, value), values
+
+
+def _is_undefined_on(
+    model: Model, expr: sp.Basic, values: dict[sp.Symbol, sp.Expr], conditions: Sequence[sp.Basic]
+) -> bool:
+    symbols = sorted((expr.free_symbols | set(model.parameters.values())) - set(values), key=str)
+    on_line = [*(c.xreplace(values) for c in conditions), *(value > 0 for value in values.values())]
+    for point in islice(spread_points(symbols, on_line, "singular", 2), 2) if sp.false not in on_line else ():
+        point |= {symbol: value.xreplace(point) for symbol, value in values.items()}
+        at = sample(model, {symbol: point[symbol] for symbol in model.parameters.values()})
+        try:
+            for part in (expr.args if isinstance(expr, sp.Tuple) else [expr]) if at else ():
+                value_of(at.realised(part).xreplace(dict.fromkeys(part.atoms(Quantity), sp.S.Half)), point, 5)
+        except UndefinedError:
+            return True
+        except (NoMethodError, InputError):
+            pass
+    return False

@@ -1,0 +1,159 @@
+"""An outcome, as plain data. The command line and the reports render it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import sympy as sp
+from flint import fmpq
+
+from symq.algebra.evaluate import Number, context, inexact
+from symq.notation.layout import Formula, plain
+from symq.solve.solution import Step
+
+Verdict = Literal["proved", "agrees", "refuted", "undecided", "unchecked"]
+VERDICTS: tuple[Verdict, ...] = ("proved", "agrees", "refuted", "undecided", "unchecked")
+VERIFIED = ("proved", "agrees")
+VALUE_DIGITS = 30
+_MOST_NAMES_SPELLED_OUT = 3
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    return max(verdicts, key=("proved", "agrees", "unchecked", "undecided", "refuted").index)
+
+
+def decimal(number: Number, digits: int = VALUE_DIGITS, *, padded: bool = False) -> str:
+    ctx = context(digits + 10)
+    real = inexact(number, ctx)
+    real = real.real if abs(real.imag) <= abs(real) * ctx.mpf(10) ** -digits else real
+    text = str(ctx.nstr(real, digits, strip_zeros=not padded, min_fixed=-6, max_fixed=digits))
+    return text.replace(".0e", "e").removesuffix(".0") if not padded else text
+
+
+def short(number: Number, digits: int = 17) -> str:
+    """The number exactly if that is not long, and otherwise as a decimal."""
+    return (
+        str(number)
+        if isinstance(number, fmpq) and number.height_bits() < 10 * digits
+        else decimal(number, digits)
+    )
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    at: Mapping[str, str]
+    claimed: str
+    actual: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the numeric backend confirmed, with one of its points as an example."""
+
+    points: int
+    digits: int
+    route: str
+    example: Counterexample
+    simulation: str = ""
+
+
+@dataclass(frozen=True)
+class SpecialCase:
+    """The formula where the general one is 0/0."""
+
+    when: sp.Basic
+    expr: sp.Expr
+    formula: Formula
+
+
+@dataclass(frozen=True)
+class Result:
+    name: str
+    verdict: Verdict
+    expr: Any = None
+    conditions: tuple[sp.Basic, ...] = ()
+    value: str | None = None
+    counterexample: Counterexample | None = None
+    hints: tuple[str, ...] = ()
+    reason: str = ""
+    method: str = ""
+    parts: tuple[Result, ...] = ()
+    special_cases: tuple[SpecialCase, ...] = ()
+    steps: tuple[Step, ...] = ()
+    paper: str = ""
+    where: str = ""
+    # The fields below hold what is shown, and are not public.
+    formula: Formula | None = field(default=None, repr=False)
+    subject: Formula | None = field(default=None, repr=False)
+    corrected: Formula | None = field(default=None, repr=False)
+    evidence: Evidence | None = field(default=None, repr=False)
+
+    @property
+    def latex(self) -> str | None:
+        return self.formula and self.formula.latex
+
+    @property
+    def correction(self) -> str | None:
+        return self.corrected and self.corrected.text
+
+    def as_dict(self) -> dict[str, Any]:
+        """The JSON form. Keys that do not apply are left out."""
+        formula, evidence, example = self.formula, self.evidence, self.counterexample
+        names = [name for shown in (formula, self.corrected) if shown for name in shown.definitions]
+        spell_out = self.subject and formula and 0 < len(formula.definitions) <= _MOST_NAMES_SPELLED_OUT
+        found = {
+            "name": self.name,
+            "paper": self.paper,
+            "where": self.where,
+            "verdict": self.verdict,
+            "expr": formula and (plain(self.expr) if spell_out else formula.text),
+            "latex": self.latex,
+            "definitions": names,
+            "conditions": [plain(condition) for condition in self.conditions],
+            "value": self.value,
+            "special_cases": [
+                {"when": plain(case.when), "expr": plain(case.expr), "latex": case.formula.latex}
+                for case in self.special_cases
+            ],
+            "counterexample": example
+            and {"at": dict(example.at), "claimed": example.claimed, "actual": example.actual},
+            "correction": self.correction,
+            "hints": [prose(hint) for hint in self.hints],
+            "reason": prose(self.reason),
+            "method": self.method,
+            "points": evidence and evidence.points,
+            "digits": evidence and evidence.digits,
+            "simulation": evidence and prose(evidence.simulation),
+            "steps": [
+                {
+                    "text": prose(step.text),
+                    "expr": [one.text for one in step.formulas],
+                    "latex": [one.latex for one in step.formulas],
+                }
+                for step in self.steps
+            ],
+            "parts": [part.as_dict() for part in self.parts],
+        }
+        return {key: value for key, value in found.items() if value}
+
+    def __str__(self) -> str:
+        shown = self.formula.text if self.formula else self.value
+        head = f"{self.name} = {shown}" if self.subject and shown else shown or self.name
+        return f"{head}  [{self.verdict}]"
+
+    __repr__ = __str__
+
+    def _repr_latex_(self) -> str | None:
+        if self.formula is None:
+            return None
+        head = f"{self.subject.latex} = " if self.subject else ""
+        return rf"$\displaystyle {head}{self.formula.latex} \qquad \text{{[{self.verdict}]}}$".replace(
+            r"\allowbreak", ""
+        )
+
+
+def prose(sentence: str) -> str:
+    """A sentence as plain text."""
+    return sentence.replace("`", "")

@@ -1,0 +1,96 @@
+"""The two quantities that are statements, not numbers: a model's equations and its stability condition."""
+
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+
+import sympy as sp
+
+from symq.algebra.points import spread_points
+from symq.errors import NoMethodError
+from symq.models.model import Model
+from symq.models.quantities import markov_chain, observer
+from symq.notation.layout import Formula, formula
+from symq.notation.tree import Node, name
+from symq.numeric.quantities import numbers
+from symq.solve.equations import balance_equations, shown
+from symq.solve.methods import solutions
+from symq.solve.solution import Equation, Step
+from symq.verify.claim import Claim
+from symq.verify.derive import BUG
+from symq.verify.judge import judge
+from symq.verify.result import Result, worst
+from symq.verify.samples import sample
+
+_MOST_EQUATIONS = 400
+
+
+def model_equations(model: Model) -> list[Equation]:
+    chain = markov_chain(model)
+    return solutions(model)[0].equations() if chain is None else balance_equations(chain)
+
+
+def equations(model: Model) -> Result:
+    """The equations, each confirmed as a claim about the stationary law."""
+    try:
+        found = model_equations(model)
+        if len(found) > _MOST_EQUATIONS:
+            raise NoMethodError(
+                f"there are {len(found):,} equations, and symq lists {_MOST_EQUATIONS} at most"
+            )
+    except NoMethodError as error:
+        return Result("equations", "undecided", reason=str(error))
+    checks = [
+        judge(Claim(model, left, "=", right, tuple(p for r in ranges for p in sp.And.make_args(r))))
+        for left, right, ranges in found
+    ]
+    verdict, formulas = worst(check.verdict for check in checks), tuple(map(shown, found))
+    reason = next((check.reason for check in checks if check.verdict == verdict), "")
+    return Result(
+        "equations",
+        "undecided" if verdict == "refuted" else verdict,
+        sp.Tuple(*(sp.Eq(left, right, evaluate=False) for left, right, _ in found)),
+        reason=f"{BUG}: the numeric backend violates an equation" if verdict == "refuted" else reason,
+        formula=Formula(Node("lines", tuple(one.node for one in formulas))),
+        evidence=checks[0].evidence,
+    )
+
+
+def stability(model: Model, *, steps: bool = False) -> Result:
+    """The condition, confirmed by cutting the chain off at points on either side of it."""
+    always = Result("stability", "proved", sp.true, formula=Formula(name("always")), subject=None)
+    if all(variable.high != sp.oo for variable in observer(model).variables):
+        return replace(always, reason="the number of states is finite")
+    try:
+        solution = solutions(model)[0]
+    except NoMethodError as error:
+        return Result("stability", "undecided", reason=str(error))
+    condition, confirmed = sp.And(*solution.stability), 0
+    sides = [([c.lts < c.gts * 2 / 3 for c in solution.stability], False)]
+    sides += [([c.lts > c.gts * 3 / 2], True) for c in solution.stability]
+    for margins, grows in sides:
+        points = spread_points(
+            list(model.parameters.values()),
+            [*model.conditions, *solution.assumptions, *margins],
+            "stability",
+            3,
+        )
+        for turn, point in enumerate(islice(points, 3 if model.parameters else 1)):
+            with suppress(NoMethodError):
+                if at := sample(model, point, turn):
+                    if numbers(at.model, 15).backend.escapes() != grows and model.parameters:
+                        return Result(
+                            "stability",
+                            "undecided",
+                            reason=f"{BUG}: the numeric backend disagrees at {at.described({})}",
+                        )
+                    confirmed += 1
+    explained: tuple[Step, ...] = tuple(solution.steps()) if steps else ()
+    result = replace(
+        always, method=solution.method, conditions=(*model.conditions, *solution.assumptions), steps=explained
+    )
+    reason = (
+        f"{solution.stability_argument}; confirmed by truncation at {confirmed} point{'s' * (confirmed != 1)}"
+    )
+    result = replace(result, verdict="proved" if confirmed else "undecided", reason=reason)
+    return replace(result, expr=condition, formula=formula(condition)) if solution.stability else result
