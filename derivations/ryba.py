@@ -11,6 +11,7 @@ paper = symq.Paper(
     "ryba",
     "Queueing system with merging of two input streams",
     authors="Teresa Ryba",
+    source="Mathematical Institute, University of Wrocław; received 21 June 1972",
     note="Formulas are judged as transcribed from a scan, so a slip of one character may not be the author's. "
     "Where the transcription is garbled, a note gives the reading taken.",
 )
@@ -42,13 +43,13 @@ young.claim(
     expect="agrees",
 )
 young.plot(
-    "P'_n - P(n)",
+    "P(n) - P'_n",
     "R",
     ("1/20", 6),
     let=[ERLANG_LOSS[1], "lambda_2 = lambda_1"],
     at={"mu": 1},
     curves=[{"L": 2, "n": 1}, {"L": 2, "n": 3}, {"L": 5, "n": 1}, {"L": 5, "n": 3}],
-    caption="By how much (2) overstates the probability that all servers are busy, against the load, "
+    caption="The probability that all servers are busy less Young's value (2), against the load, "
     "for `lambda_1 = lambda_2`.",
 )
 
@@ -89,10 +90,11 @@ def merged(servers: int | str) -> symq.Model:
 
 
 NOTATION = [r"q = \lambda/\mu", "p_k = P(k)", "p_k^* = embedded(k)", "p_{ij} = jump(i, j)"]
+SUPPLEMENTED = "P_k(x) = residual(k, x)"
 gi = paper.section(
     "Any renewal stream",
     merged("n"),
-    let=[*NOTATION, "P_k(x) = residual(k, x)", "P(x) = residual(x)", "P_{ij}(t) = transition(i, j, t)"],
+    let=[*NOTATION, SUPPLEMENTED, "P(x) = residual(x)", "P_{ij}(t) = transition(i, j, t)"],
     note="The mean interval is `1/a`; in its definition the transcription has `x` for the lower limit 0.",
 )
 gi.unchecked(
@@ -253,7 +255,7 @@ riordan.claim("§4 Riordan's formula, `D_k` corrected", RIORDAN, let=CHARLIER, e
 
 # Section 5: one server. The text calls these formulas (9).
 
-one = paper.section("One server", merged(1), let=NOTATION)
+one = paper.section("One server", merged(1), let=[*NOTATION, SUPPLEMENTED])
 one.derive("§5 `pstar_0` from the model", "pstar_0", steps=True, expect="proved")
 one.claim(
     "(9) `pstar_0`", r"p_0^* = p_{10} = \frac{1}{1+q} - \frac{g^*(\lambda + \mu)}{1+q}", expect="proved"

@@ -10,8 +10,24 @@ from symq.errors import InputError, SymqError
 
 if TYPE_CHECKING:
     from symq.api import (
-        Det, Discrete, Erlang, Exp, Gamma, General, HyperExp, Model, Paper, Result, Uniform,
-        chain, check, consistent, derive, model, queue, report,
+        Det,
+        Discrete,
+        Erlang,
+        Exp,
+        Gamma,
+        General,
+        HyperExp,
+        Model,
+        Paper,
+        Result,
+        Uniform,
+        chain,
+        check,
+        consistent,
+        derive,
+        model,
+        queue,
+        report,
     )  # fmt: skip
 
 __version__ = "0.1.0"

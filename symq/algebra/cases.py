@@ -133,8 +133,10 @@ class Region:
                 others = sizes.given(*(other for other in bounds if other != bound))
                 if bound == sp.true or (others and others.decide(bound)):
                     bounds.remove(bound)
-            if len(bounds) == 2 and (fixed := bounds[0].lhs - bounds[0].rhs) == bounds[1].lhs - bounds[1].rhs:
-                bounds = [sp.Eq(x, x - fixed)]
+            if (value := self.pinned(x)) != x and all(map(_is_size, value.free_symbols)):
+                bounds = [sp.Eq(x, value)]
+            elif len(bounds) == 1 and bounds[0].lts == x and x.is_nonnegative:
+                bounds.append(sp.Le(0, x, evaluate=False))
             found += [sp.And(*bounds)] if bounds else []
         return found
 

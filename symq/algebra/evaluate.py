@@ -5,7 +5,7 @@ from functools import cache, lru_cache, reduce
 from typing import Any, TypeAlias
 
 import sympy as sp
-from flint import fmpq, fmpz
+from flint import fmpq, fmpq_poly, fmpz
 from mpmath import MPContext
 from sympy.core.relational import Relational
 
@@ -194,7 +194,13 @@ class Evaluator:
         arguments = [self(arg) for arg in expr.args]
         wholes = [_whole(argument) for argument in arguments]
         if isinstance(expr, Root) and all(isinstance(argument, fmpq) for argument in arguments):
-            return numeric_roots([*arguments[1:], fmpq(1)], self.ctx)[expr.number - 1]
+            coefficients = [*arguments[1:], fmpq(1)]
+            value = numeric_roots(coefficients, self.ctx)[expr.number - 1]
+            rationals = (x for x, _ in fmpq_poly(coefficients).roots())
+            return next(
+                (x for x in rationals if abs(inexact(x, self.ctx) - value) <= abs(value) * 16 * self.ctx.eps),
+                value,
+            )
         if isinstance(expr, sp.Min | sp.Max):
             ranked = sorted(zip(self._alike(arguments), range(len(arguments)), strict=True))
             return arguments[ranked[0 if isinstance(expr, sp.Min) else -1][1]]

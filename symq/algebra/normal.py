@@ -10,7 +10,7 @@ from math import lcm
 
 import sympy as sp
 
-from symq.algebra.rational import Field, Ratio, cancel, factor
+from symq.algebra.rational import Field, Ratio, cancel
 from symq.algebra.roots import Root
 from symq.algebra.signs import sign
 from symq.algebra.unknown import Abbreviation, Unknown
@@ -61,7 +61,6 @@ class NormalForm:
         if isinstance(expr, sp.RisingFactorial) and sign(expr.args[0]) == 1:
             return self._gamma(sp.Add(*expr.args)) / self._gamma(expr.args[0])
         if isinstance(expr, Root):
-            expr = Root(*map(factor, expr.args))
             radical = expr.radical() if self._thorough else None
             return expr if radical is None else self._split(radical)
         if isinstance(expr, sp.Abs) and (side := sign(expr.args[0], self._conditions)):
@@ -85,6 +84,8 @@ class NormalForm:
         whole = all(term.is_integer for term in terms)
         inner = NormalForm(base, self._conditions, thorough=self._thorough) if base != sp.E else None
         bases = [(sp.E, 1)] if inner is None else self._bases(inner, whole)
+        if any(part.is_integer and not sign(part) for part, _ in bases):
+            return base ** sp.Add(*terms)  # k^(n-k) is not k^n / k^k at k = 0
         result = sp.S.One
         for part, multiplicity in bases:
             for term in terms:

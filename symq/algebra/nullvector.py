@@ -81,3 +81,18 @@ def _eliminated(row: Row, pivot_row: Row, column: int) -> Row:
         if j != column:
             result[j] = result[j] - entry * theirs if j in result else -(entry * theirs)
     return {j: entry for j, entry in result.items() if not entry.is_zero()}
+
+
+def determinant(matrix: Sequence[Sequence[Ratio]]) -> Ratio:
+    """For the small matrices of a few phases; up to sign."""
+    rows, result = [list(row) for row in matrix], matrix[0][0] * 0 + 1
+    while rows:
+        if (pivot := next((row for row in rows if row[0]), None)) is None:
+            return result * 0
+        result *= pivot[0]
+        others = [(row, row[0] / pivot[0]) for row in rows if row is not pivot]
+        rows = [
+            [a - weight * b if weight else a for a, b in zip(row[1:], pivot[1:], strict=True)]
+            for row, weight in others
+        ]
+    return result

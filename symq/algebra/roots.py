@@ -10,17 +10,20 @@ import sympy as sp
 from symq.algebra.rational import Field, Ratio, factor, polynomial_coefficients
 from symq.algebra.signs import sign
 
+_factor = lru_cache(maxsize=1024)(factor)
+
 
 class Root(sp.Function):
     """Root(k, c_0, ..., c_{d-1}): root number k of x^d + c_{d-1} x^{d-1} + ... + c_0.
 
-    Roots count from 1 by increasing modulus, with their multiplicity. Build one with `root`, which puts
-    the coefficients into the one form that lets equal roots compare equal.
+    Roots count from 1 by increasing modulus, with their multiplicity.
     """
 
     @classmethod
     def eval(cls, *args: sp.Expr) -> sp.Expr | None:
-        return -args[1] if len(args) == 2 else None
+        # One form for the coefficients, so that equal roots compare equal whatever was done to them.
+        same = tuple(map(_factor, args))
+        return -args[1] if len(args) == 2 else None if same == args else cls(*same, evaluate=False)
 
     @property
     def number(self) -> int:
@@ -75,7 +78,7 @@ def root(polynomial: sp.Expr, variable: sp.Symbol, number: sp.Expr | int) -> sp.
         return PendingRoot(sp.Lambda(variable, polynomial), number)
     if not 1 <= number < len(coefficients):
         return sp.nan
-    return Root(number, *(factor(c / coefficients[-1]) for c in coefficients[:-1]))
+    return Root(number, *(c / coefficients[-1] for c in coefficients[:-1]))
 
 
 def numeric_roots(coefficients: Sequence[flint.fmpq], context: Any) -> list[Any]:

@@ -6,7 +6,7 @@ from itertools import islice
 import sympy as sp
 
 from symq.algebra.normal import simplify
-from symq.algebra.rational import Field, cancel, factor
+from symq.algebra.rational import Field, cancel, factor, polynomial_coefficients
 from symq.algebra.roots import root
 from symq.errors import NoMethodError
 
@@ -50,6 +50,17 @@ def taylor(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, order: int) -> list[
             rest = rest - divisor[j] * quotient[power - j] if divisor[j] else rest
         quotient.append(rest / divisor[0])
     return [field.factored(c) for c in quotient]
+
+
+def power_coefficient(expr: sp.Expr, power: sp.Expr, variable: sp.Symbol, order: sp.Expr) -> sp.Expr | None:
+    """The coefficient of variable^order in expr^power, if that is an exponential or a binomial series."""
+    slope, lead = simplify(expr.diff(variable) / expr), expr.xreplace({variable: sp.S.Zero})
+    if not slope.has(variable):
+        return lead**power * (slope * power) ** order / sp.factorial(order)
+    # The logarithmic derivative of (1 + x z)^a is a x / (1 + x z).
+    if len(line := polynomial_coefficients(1 / slope, variable) or []) == 2:
+        return lead**power * sp.binomial(power / line[1], order) * factor(line[1] / line[0]) ** order
+    return None
 
 
 def factors_in(expr: sp.Expr, variable: sp.Symbol) -> list[tuple[sp.Expr, int, int]]:

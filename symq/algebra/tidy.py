@@ -10,9 +10,11 @@ import sympy as sp
 
 from symq.algebra.cases import over
 from symq.algebra.evaluate import Evaluator, UndefinedError, exact
-from symq.algebra.normal import NormalForm
-from symq.algebra.rational import Field, Polynomial, Ratio, kernels
+from symq.algebra.normal import NormalForm, simplify
+from symq.algebra.nullvector import content
+from symq.algebra.rational import Field, Polynomial, Ratio, cancel, factor, kernels, polynomial_coefficients
 from symq.algebra.roots import Root
+from symq.algebra.series import Coefficient
 from symq.algebra.unknown import Abbreviation, Unknown
 from symq.errors import NoMethodError
 
@@ -23,7 +25,7 @@ _HIGH_POWER = 24
 
 def size(expr: sp.Basic) -> int:
     """Roughly, how many symbols, numbers and signs the printed expression has."""
-    if expr.is_Atom:
+    if expr.is_Atom or isinstance(expr, Root):
         return 2 if expr.is_Rational and expr.q != 1 and expr.p not in (1, -1) else 1
     if expr.is_Pow and expr.exp == -1:
         return size(expr.base)
@@ -44,6 +46,8 @@ class Tidier:
             return expr
         if isinstance(expr, sp.Piecewise):
             return sp.Piecewise(*((self(value), condition) for value, condition in expr.args))
+        if isinstance(expr, Coefficient):
+            return Coefficient(sp.Lambda(expr.args[0].variables, self(expr.args[0].expr)), expr.args[1])
         if expr.has(sp.Piecewise):
             return expr
         inner = {}
@@ -51,7 +55,9 @@ class Tidier:
             if isinstance(kernel, sp.Sum | sp.Product) and len(kernel.limits) == 1:
                 inner[kernel] = over(kernel.func, self(kernel.function), *kernel.limits[0])
         # The kernels are swapped last, so that the ones that were equal still cancel.
-        return min(self._forms(expr), key=size).xreplace(inner)
+        return min(
+            self._forms(expr), key=lambda form: (size(form), form.is_Mul and form.args[0].is_negative is True)
+        ).xreplace(inner)
 
     def _forms(self, expr: sp.Expr) -> list[sp.Expr]:
         # A high power such as rho^2001 is tidied as rho^(K+1): multiplied out, it would cancel into 2001 terms.
@@ -66,7 +72,7 @@ class Tidier:
 
     def _normal_forms(self, expr: sp.Expr) -> list[sp.Expr]:
         form = NormalForm(expr, self.conditions, thorough=False)
-        found = [self._product(form, form.ratio), self._combination(form)]
+        found = [self._product(form, form.ratio), *self._combinations(form)]
         top, bottom = _split_fraction(expr)
         if bottom != 1 and _special(form):
             fractions = [self(top) / self(bottom)]
@@ -77,9 +83,43 @@ class Tidier:
                     fractions.append(self(whole) + self(top - whole * bottom) / self(bottom))
             # A normalising sum stays whole, as in Erlang's formulas, unless it cancels.
             found = fractions if bottom.has(sp.Sum) and found[0].has(sp.Sum) else found + fractions
+        elif expr.is_Mul and (
+            brackets := [p for p in expr.args if p.is_Add and p.has(sp.Sum) and p.has(Unknown)]
+        ):
+            # Sums over unknowns do not combine, so the form in which they were derived is the clearest.
+            inside = (sp.Add(*map(self, bracket.args)) for bracket in brackets)
+            found = [sp.Mul(self(sp.Mul(*(part for part in expr.args if part not in brackets))), *inside)]
         elif expr.is_Add and expr.has(Root):
             found.append(sp.Add(*map(self, expr.args)))
-        return [*found, expr] if expr.has(Root) else found
+        return [*found, *self._through_roots(expr), expr] if expr.has(Root) else found
+
+    def _through_roots(self, expr: sp.Expr) -> list[sp.Expr]:
+        """Forms in which a lone root stands in for a parameter: with lambda = mu r, say, much cancels."""
+        (root, *others), x = sorted(expr.atoms(Root), key=str), sp.Dummy(positive=True)
+        if others or size(expr) > _LARGEST_TIDIED // 2:
+            return []
+        found, polynomial = [], root.polynomial(x)
+        if len(root.coefficients) == 3:  # the other root clears this one out of the denominator
+            top, bottom = sp.fraction(cancel(expr))
+            if all(kernel == root or not kernel.has(root) for kernel in kernels([bottom])) and bottom.has(
+                root
+            ):
+                conjugate = bottom.xreplace({root: -root.coefficients[1] - root})
+                above, below = (simplify(side * conjugate) for side in (top, bottom))
+                form = NormalForm(above / below, self.conditions, thorough=False)
+                found += [self._product(form, form.ratio), *self._combinations(form)]
+        here = root.xreplace(self.reference)
+        within = Tidier(
+            (), {**self.reference, x: sp.Rational(str(abs(here.evalf(15))))} if here.is_number else {}
+        )
+        for symbol in sorted(root.free_symbols, key=str):
+            if len(line := polynomial_coefficients(polynomial, symbol) or []) == 2 and not symbol.is_integer:
+                found.append(
+                    within(expr.xreplace({root: x}).xreplace({symbol: -line[0] / line[1]})).xreplace(
+                        {x: root}
+                    )
+                )
+        return [form for form in found if form.atoms(Root) <= {root}]
 
     def _product(self, form: NormalForm, ratio: Ratio) -> sp.Expr:
         """One fraction, factored."""
@@ -97,18 +137,27 @@ class Tidier:
             if constant < 0 and exponent % 2 and form.field.expanded(polynomial).has(Unknown, Abbreviation):
                 factors[place], constant = (-polynomial, exponent), -constant
         rest = sp.Mul(_monomial(form, powers), *(self._polynomial(form, part) ** e for part, e in factors))
+        rest = _one_power_each(_absorbed(rest)) if form.meaning and rest.is_Mul else rest
         return (
             sp.Mul(constant, rest, evaluate=False)
             if rest.is_Add and constant not in (1, -1)
             else constant * rest
         )
 
-    def _combination(self, form: NormalForm) -> sp.Expr:
-        """A sum over the products of kernels that are not plain symbols, each with its own fraction."""
+    def _combinations(self, form: NormalForm) -> list[sp.Expr]:
+        """Sums over the products of kernels that are not plain symbols, with and without a common factor."""
         groups = _grouped(form, form.ratio.num, _special(form))
         if not 1 < len(groups) <= _LARGEST_REGROUPED:
-            return self._product(form, form.ratio)
-        return sp.Add(*(self._product(form, Ratio(group, form.ratio.den)) for group in groups))
+            return []
+        # The part of the denominator that goes into each term: the powers, as in (lambda/mu)^n.
+        powers = form.ratio.den.term_content()
+        powers /= powers.subs(dict.fromkeys(_special(form), 1))
+        common = content(group.subs(dict.fromkeys(_special(form), 1)) for group in groups)
+        inside = sp.Add(*(self._product(form, Ratio(group / common, powers)) for group in groups))
+        outside = self._product(form, Ratio(common, form.ratio.den / powers))
+        side = -1 if outside.could_extract_minus_sign() and not outside.is_Add else 1
+        apart = sp.Add(*(self._product(form, Ratio(group, form.ratio.den)) for group in groups))
+        return [apart, (side * outside) * (side * inside)]
 
     def _polynomial(self, form: NormalForm, polynomial: Polynomial) -> sp.Expr:
         """Multiplied out, or collected by the special kernels or by one symbol if that is clearly shorter."""
@@ -150,6 +199,18 @@ class _Plain(Tidier):
 def _expanded(form: NormalForm, polynomial: Polynomial) -> sp.Expr:
     expr = form.field.expanded(polynomial).xreplace(form.meaning)
     return sp.Add(*map(_one_power_each, sp.Add.make_args(expr))) if form.meaning else expr
+
+
+def _absorbed(product: sp.Expr) -> sp.Expr:
+    """The product with its factorials moved by a step or two, where that swallows a factor: n (n-1)! is n!."""
+    for function in sorted(product.atoms(sp.factorial, sp.gamma), key=str):
+        x, top = function.args[0], function.args[0] - int(isinstance(function, sp.gamma))
+        steps = {
+            -2: factor(top) * factor(top - 1), -1: factor(top), 1: 1 / factor(top + 1),
+        }  # fmt: skip
+        forms = (product.xreplace({function: function.func(x + d) * left}) for d, left in steps.items())
+        product = min(product, *forms, key=size)
+    return product
 
 
 def _one_power_each(product: sp.Expr) -> sp.Expr:
@@ -201,7 +262,4 @@ def _monomial(form: NormalForm, powers: list[tuple[sp.Expr, int]]) -> sp.Expr:
             base, exponent = base.base, -exponent
         shift = min((0, 1, -1, 2), key=lambda d: size(rest / base**d) + (2 if d else 0))
         merged, rest = merged * sp.Pow(base, exponent + shift), rest / base**shift
-    for factorial in sorted(rest.atoms(sp.factorial), key=str):
-        n = factorial.args[0]
-        rest = min(rest, rest.xreplace({factorial: n * sp.factorial(n - 1)}), key=size)
     return min(_one_power_each(merged * rest), apart, key=lambda form: size(form) + 2 * (form is apart))

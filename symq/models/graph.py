@@ -206,3 +206,18 @@ def recurrent(chain: Chain, graph: Graph) -> Graph:
             + ", ".join(shown + ["..."] * (len(closed) > 4))
         )
     return graph if len(closed[0]) == len(graph.states) else graph.restricted(closed[0])
+
+
+def past(*exprs: sp.Basic) -> int:
+    """A level well past every threshold that the expressions name."""
+    parts = [part for expr in exprs for part in expr.atoms(Relational, sp.Min, sp.Max)]
+    return 16 + max((int(abs(n)) for part in parts for n in part.atoms(sp.Rational)), default=0)
+
+
+def past_thresholds(chain: Chain) -> int:
+    """A level well past the chain's start, its thresholds and its jumps."""
+    changes = [value for event in chain.events for _, value in event.change]
+    jumps = [4 * abs(int(n)) for value in (*changes, *chain.first_state) for n in value.atoms(sp.Integer)]
+    return max(
+        past(*changes, *(part for event in chain.events for part in (event.rate, event.when))), *jumps, 0
+    )

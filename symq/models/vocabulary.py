@@ -25,6 +25,12 @@ SPELLINGS = {
 }
 VARIABLES = {"pgf": "z", "Wq_lst": "s", "W_lst": "s"}
 """The transforms, each with the variable that it takes when it is asked for by its bare name."""
+GLOSSARY = {
+    "embedded": "`embedded(k)` is the probability that an arrival of the renewal stream finds `k` present",
+    "jump": "`jump(i, j)` is the probability that such an arrival finds `j` if the last one found `i`",
+    "residual": "`residual(k, x)` is the probability of `k` present and less than `x` to go until the next renewal",
+    "transition": "`transition(i, j, t)` is the probability of going from `i` to `j` in a time `t` without renewals",
+}
 _SIZE_NAMES = ("N", "X")
 
 

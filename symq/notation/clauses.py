@@ -47,9 +47,7 @@ def _pieces(items: list[Item]) -> list[list[Item]]:
         trailing = all(later.is_sign(".", ",", ";", "gap") for later in rest)
         if item.is_group("(") and trailing and _is_remark(item, items[:place]):
             pieces += [*_pieces(item.items), []]
-        elif item.is_sign(",", ";", ":") or (item.is_sign(".") and trailing):
-            pieces.append([])
-        elif item.kind in ("word", "name") and item.text in _LINKING_WORDS and not after_script:
+        elif item.is_sign(",", ";", ":") or (item.is_sign(".") and trailing) or (item.kind in ("word", "name") and item.text in _LINKING_WORDS and not after_script):
             pieces.append([])
         elif item.is_sign("gap"):
             # A wide space parts two clauses, but may also stand inside one.

@@ -71,9 +71,7 @@ class Lexer:
                 yield from self._sign(item)
             elif item.kind == "group":
                 yield from self._group(item)
-            elif item.kind == "command" and item.text[1:] not in (*MARKS, "mathcal", "Pr", *BUILT_IN[:12]):
-                yield from self._command(item)
-            elif item.text == r"\sqrt":
+            elif (item.kind == "command" and item.text[1:] not in (*MARKS, "mathcal", "Pr", *BUILT_IN[:12])) or item.text == r"\sqrt":
                 yield from self._command(item)
             elif item.text in _WORDS and item.text not in self.scope.symbols:
                 yield _WORDS[item.text], item.text, item.at
@@ -376,8 +374,8 @@ class Lexer:
     def _is_power(self) -> bool:
         """Whether the next group is a factor for sure, as in lambda (2)^n."""
         return (
-            len(self.items) > 1
-            and self.items[-2].is_sign("^", "!")
+            (len(self.items) > 1
+            and self.items[-2].is_sign("^", "!"))
             or (
                 self.items[-1].items[0].kind == "word"
                 and len(self.items[-1].items[0].text) > 1

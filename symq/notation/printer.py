@@ -172,7 +172,8 @@ class _Latex:
     def _div(self, node: Node) -> str:
         top, bottom = node.children
         if not self._is_slashed(node):
-            return rf"\frac{{{self(top)}}}{{{self(bottom)}}}"
+            stacked = top.kind == "div" and not any(map(_is_tall, top.children))
+            return rf"\frac{{{self.script(top) if stacked else self(top)}}}{{{self(bottom)}}}"
         above = self.fenced(top) if _ends_open(top) or top.kind == "div" else self.operand(top, 6)
         return above + ("/" if self.small else r"\allowbreak\big/") + self.operand(bottom, 7)
 

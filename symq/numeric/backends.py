@@ -13,7 +13,16 @@ from symq.algebra.cases import indicator
 from symq.algebra.evaluate import Number, context, inexact
 from symq.errors import NoMethodError
 from symq.models.chain import Chain
-from symq.models.graph import State, TooManyStatesError, as_rational, compiled, explore, recurrent
+from symq.models.graph import (
+    State,
+    TooManyStatesError,
+    as_rational,
+    compiled,
+    explore,
+    past,
+    past_thresholds,
+    recurrent,
+)
 from symq.models.phases import N, between_renewals
 from symq.models.queue import Queue
 from symq.numeric.gth import stationary
@@ -80,7 +89,7 @@ class Backend(ABC):
         """Truncates an infinite chain at a level where what it holds there is too little to matter."""
         if not self.levels:
             return self._mean(function, self.table(0))
-        self._cap, guess = max(self._cap, _threshold(function)), 0
+        self._cap, guess = max(self._cap, past(function)), 0
         value = compiled(function, self.symbols, self._real)
         while True:
             table = self.table(self._cap)
@@ -119,23 +128,13 @@ class Backend(ABC):
         raise NoMethodError(f"the numeric backend has no {name} for this model")
 
 
-def _threshold(*exprs: sp.Basic) -> int:
-    """A level past every threshold that the expressions name."""
-    parts = [part for expr in exprs for part in expr.atoms(sp.core.relational.Relational, sp.Min, sp.Max)]
-    return 16 + max((int(abs(n)) for part in parts for n in part.atoms(sp.Rational)), default=0)
-
-
 class ChainBackend(Backend):
     route = "elimination on the generator"
 
     def __init__(self, chain: Chain, digits: int, most: int) -> None:
         super().__init__(digits, most)
         self.chain, self.symbols, self.levels = chain, chain.symbols, chain.levels
-        parts = [part for e in chain.events for part in (e.rate, e.when, *(value for _, value in e.change))]
-        jumps = [abs(int(n)) for e in chain.events for _, value in e.change for n in value.atoms(sp.Integer)]
-        self._cap = max(
-            self._cap, _threshold(*parts), 4 * max(jumps, default=0), 2 * int(max(chain.first_state))
-        )
+        self._cap = max(self._cap, past_thresholds(chain))
 
     def _table(self, cap: int | None) -> Table:
         try:

@@ -23,7 +23,7 @@ from symq.notation.printer import latex
 from symq.numeric.quantities import numbers
 from symq.publish.paper import Plot, Section
 from symq.solve.equations import rate_field, symbolic_graph
-from symq.solve.methods import solutions
+from symq.solve.methods import solution
 from symq.solve.solution import UnstableError
 from symq.verify.derive import read_quantity
 from symq.verify.result import decimal
@@ -123,7 +123,7 @@ def diagram(model: Model) -> Diagram | None:
             target, whole = shown.index(j), field.factored(rate)
             dx, dy = (states[target][axis] - states[source][axis] for axis in (0, 1))
             bend, place = (8, 0.3) if dx and dy else (22, 0.5) if hypot(dx, dy) == 1 else (42, 0.5)
-            if (timed := sp.factor(whole.xreplace({_CLOCK: 0}))) != 0:
+            if (timed := sp.factor(whole.xreplace({_CLOCK: sp.S.Zero}))) != 0:
                 arrows.append(
                     Arrow(source, target, latex(formula(timed).node, inline=True), bend, place, False)
                 )
@@ -180,7 +180,7 @@ def _value(section: Section, plot: Plot, y: str, at: Mapping[str, Any]) -> str |
         raise InputError(f"{missing[0]} has no value")
     try:
         if (chain := markov_chain(current.model)) is None or chain.levels:
-            solutions(current.model)
+            solution(current.model)
     except UnstableError:
         return None
     except NoMethodError:

@@ -12,6 +12,7 @@ import jinja2
 from symq import workers
 from symq.errors import InputError
 from symq.files import require_writable, write_atomically
+from symq.models.vocabulary import GLOSSARY
 from symq.notation.layout import Formula
 from symq.notation.tree import number, relation
 from symq.publish import figures, pdf
@@ -149,6 +150,8 @@ def rendered(paper: Paper, outcomes: Sequence[tuple[Section, Item | Plot | None,
         view: dict[str, Any] = {"section": section, "setting": current, "entries": [], "diagram": None}
         view["tex"] = Typesetter(current.scope, current.definitions)
         view["notation"] = [Formula(definition.node) for definition in current.definitions]
+        used = {node.text for definition in current.definitions for node in definition.body.walk()}
+        view["glossary"] = [sentence for name, sentence in GLOSSARY.items() if name in used]
         for _, entry, outcome in (triple for triple in outcomes if triple[0] is section):
             if entry is None:
                 view["diagram"] = outcome and outcome[0]

@@ -64,6 +64,14 @@ def _beside(current: Setting, text: str) -> Formula | None:
     result = in_authors_symbols(derived(claim.model, claim.left, claim.given, special=False), current)
     if result.verdict not in VERIFIED or result.formula is None or isinstance(result.expr, sp.Piecewise):
         return None
+    # A form in quantities that the claim does not mention is no help in reading it.
+    left_over, mentioned = (
+        {(q.name, len(q.arguments)) for q in side.atoms(Quantity)} for side in (result.expr, claim.right)
+    )
+    if not left_over <= mentioned or any(
+        q.function == claim.left.function for q in result.expr.atoms(Quantity)
+    ):
+        return None
     return stated(
         statement.relation.children[0], renamed(result.formula, current.definitions), ranges_shown(claim)
     )

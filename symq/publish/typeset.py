@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from symq.errors import InputError
+from symq.models.laws import USAGE
 from symq.notation import printer, tree
 from symq.notation.definitions import Definition, renamed
 from symq.notation.escape import escape, harmless_mathematics
@@ -12,7 +13,6 @@ from symq.notation.layout import Formula, formula
 from symq.notation.parser import parse
 from symq.notation.scope import Scope, Signature
 from symq.notation.tree import Node
-from symq.models.laws import USAGE
 
 _LAWS = {Signature(kind, 0, True): lambda _: sp.nan for kind in USAGE}
 
@@ -22,25 +22,31 @@ class Typesetter:
     scope: Scope = Scope()  # noqa: RUF009 (a Scope is immutable)
     definitions: tuple[Definition, ...] = ()
 
-    def _node(self, text: str) -> Node | None:
+    def _node(self, text: str, own: bool = True) -> Node | None:
         try:
             node = parse(text, replace(self.scope, functions={**_LAWS, **self.scope.functions}))
         except InputError:
             return None
-        return self._own(_with_stars(tree.readings(node)[-1], self.scope))
+        node = _with_stars(tree.readings(node)[-1], self.scope)
+        return self._own(node) if own else node
 
     def _own(self, node: Node) -> Node:
         return renamed(Formula(node), self.definitions).node
 
-    def prose(self, sentence: str) -> str:
-        """Text in which backticks hold formulas. One that cannot be read is shown as typed."""
+    def prose(self, sentence: str, own: bool = False) -> str:
+        """Text in which backticks hold formulas. One that cannot be read is shown as typed.
+
+        With `own`, the sentence is symq's, and its quantities take the names that the section gives them.
+        """
         parts = sentence.split("`")
         if len(parts) % 2 == 0:
             return escape(sentence)
-        return "".join(self._inline(part) if place % 2 else escape(part) for place, part in enumerate(parts))
+        return "".join(
+            self._inline(part, own) if place % 2 else escape(part) for place, part in enumerate(parts)
+        )
 
-    def _inline(self, text: str) -> str:
-        node = self._node(text)
+    def _inline(self, text: str, own: bool) -> str:
+        node = self._node(text, own)
         return rf"\texttt{{{escape(text)}}}" if node is None else f"${printer.latex(node, 40, inline=True)}$"
 
     def condition(self, condition: sp.Basic) -> str:

@@ -10,7 +10,7 @@ from symq.algebra.nullvector import Row, cleared, null_vector
 from symq.algebra.rational import Field, Polynomial, Ratio
 from symq.errors import NoMethodError
 from symq.models.chain import Chain
-from symq.models.graph import Graph, recurrent
+from symq.models.graph import Graph, past_thresholds, recurrent
 from symq.models.model import Model
 from symq.models.quantities import Average, definition
 from symq.models.values import distinct, positive
@@ -23,6 +23,7 @@ from symq.solve.solution import ProofError, Solution, Step
 MOST_SHOWN = 24
 # Exact fractions grow in length with the chain, so past this size numbers come from the numeric backend.
 _MOST_STATES_IN_NUMBERS = 1000
+_MOST_STATES_PROBED = 20_000
 
 
 def balance_rows(moves: Sequence[Mapping[int, Ratio]]) -> list[Row]:
@@ -62,7 +63,12 @@ class Balance(Solution):
 
     def __init__(self, model: Model, chain: Chain) -> None:
         self.model, self.chain, self.field = model, chain, rate_field(chain)
-        self.whole = symbolic_graph(chain, self.field)
+        cap = past_thresholds(chain) if chain.levels and not chain.sizes else None
+        if cap and cap ** len(chain.levels) > _MOST_STATES_PROBED:
+            raise NoMethodError("it has too many states to list")
+        self.whole = symbolic_graph(chain, self.field, cap)
+        if any(state[place] == cap for state in self.whole.states for place in chain.levels):
+            raise NoMethodError("it has infinitely many states")
         self.graph = recurrent(chain, self.whole)
         self.assumptions = rate_conditions(chain, self.whole, self.field)
         if not self.field.generators and len(self.graph.states) > _MOST_STATES_IN_NUMBERS:

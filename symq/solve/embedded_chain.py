@@ -168,7 +168,7 @@ class EmbeddedChain(Solution):
                 cancel((self.up(k) * law[k] + self.law.rate * Quantity("embedded", k)) / self.down(k + 1))
             )
         total = sp.Add(*law)
-        solved = {empty: (1 - total.xreplace({empty: 0})) / cancel(total.diff(empty))}
+        solved = {empty: (1 - total.xreplace({empty: sp.S.Zero})) / cancel(total.diff(empty))}
         found = {Quantity("embedded", k): value for k, value in enumerate(self._found)}
         return [factor(entry.xreplace(solved).xreplace(found)) for entry in law]
 

@@ -1,6 +1,6 @@
 """Which method derives which quantity of which model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 
 import sympy as sp
@@ -12,7 +12,10 @@ from symq.models.queue import Queue
 from symq.notation.atoms import Quantity
 from symq.solve.balance import Balance
 from symq.solve.birth_death import BirthDeath
+from symq.solve.departures import BoundedDepartures, Departures
 from symq.solve.embedded_chain import EmbeddedChain
+from symq.solve.kernel_method import KernelMethod
+from symq.solve.single_gate import SingleGate
 from symq.solve.solution import Solution
 
 # Up to here, polynomials written out are no longer than a closed sum, and have no 0/0 at load 1.
@@ -32,39 +35,52 @@ def _attempt(method: Callable[..., Solution], *arguments: Model) -> Solution | N
 
 
 def _candidates(model: Model, general: bool) -> list[tuple[Callable[..., Solution], tuple[Model, ...]]]:
-    methods: list[Callable[..., Solution]]
-    if (chain := markov_chain(model)) is None:
-        assert isinstance(model, Queue)
-        methods = [EmbeddedChain] if model.renewal and model.room != sp.oo else []
-        return [(method, (model,)) for method in methods]
-    if chain.levels or chain.sizes:
-        methods = [BirthDeath]
-    else:
-        long = general or chain.variables[0].high > _SHORT_CHAIN
-        methods = [BirthDeath, Balance] if long and len(chain.variables) == 1 else [Balance]
+    """The methods to try, best first, each with its arguments."""
+    found: list[tuple[Callable[..., Solution], tuple[Model, ...]]] = []
+    chain, queue = markov_chain(model), model if isinstance(model, Queue) else None
+    if queue and queue.is_mg1 and chain is None:
+        found.append((Departures if queue.room == sp.oo else BoundedDepartures, (queue,)))
+    if queue and queue.renewal and queue.room != sp.oo:
+        found.append((EmbeddedChain, (queue,)))
+    if chain is None:
+        return found
+    methods: list[Callable[..., Solution]] = [Balance]
+    if chain.levels:
+        methods += [KernelMethod, SingleGate]
+    if len(chain.variables) == 1 and (general or chain.sizes or chain.variables[0].high > _SHORT_CHAIN):
+        methods.insert(0, BirthDeath)
     return [(method, (model, chain)) for method in methods]
 
 
-def solutions(model: Model, general: bool = False) -> list[Solution]:
-    """The solutions of the model, best first; `general` prefers one with a formula for every index."""
-    attempts = [_attempt(method, *arguments) for method, arguments in _candidates(model, general)]
-    if found := [attempt for attempt in attempts if isinstance(attempt, Solution)]:
-        return found
-    raise NoMethodError(f"no method covers this model; {_NEAREST}")
+def solutions(model: Model, general: bool = False) -> Iterator[Solution]:
+    """The model's solutions, best first; `general` prefers one with a formula for every index.
+
+    After the last, NoMethodError says why there are no more.
+    """
+    causes = []
+    for method, arguments in _candidates(model, general):
+        attempt = _attempt(method, *arguments)
+        if isinstance(attempt, Solution):
+            yield attempt
+        else:
+            causes.append(f": {attempt}")
+    raise NoMethodError(f"no method covers this model{''.join(causes[-1:])}; {_NEAREST}")
+
+
+def solution(model: Model) -> Solution:
+    return next(solutions(model))
 
 
 @lru_cache(maxsize=4096)
 def closed_form(model: Model, quantity: Quantity) -> tuple[sp.Expr, Solution]:
     """The quantity, not yet tidy, and the solution that it comes from."""
-    general = any(symbol.is_integer for symbol in quantity.free_symbols)
-    reason = NoMethodError(f"no method covers this model; {_NEAREST}")
-    for method, arguments in _candidates(model, general):
-        attempt = _attempt(method, *arguments)
-        if isinstance(attempt, NoMethodError):
-            reason = NoMethodError(f"no method covers this model: {attempt}; {_NEAREST}")
-            continue
-        try:
-            return attempt.value(quantity), attempt
-        except NoMethodError as error:
-            reason = error
-    raise reason
+    failures = []
+    try:
+        for found in solutions(model, any(symbol.is_integer for symbol in quantity.free_symbols)):
+            try:
+                return found.value(quantity), found
+            except NoMethodError as error:
+                failures.append(error)
+    except NoMethodError as error:
+        failures.append(error)
+    raise failures[0]

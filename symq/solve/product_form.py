@@ -5,7 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from symq.algebra.cases import Region, cases, over
+from symq.algebra.cases import Region, cases, indicator, over
 from symq.algebra.rational import factor, polynomial_coefficients
 from symq.algebra.sums import close
 from symq.errors import NoMethodError
@@ -26,16 +26,11 @@ def closed(expr: sp.Expr, region: Region) -> sp.Expr:
 def summed(function: sp.Expr, level: Variable, weight: sp.Expr, region: Region) -> sp.Expr:
     """The sum over the levels of a function of the level times a weight at LEVEL."""
     term = function.xreplace({level.symbol: LEVEL}) * weight
-    for pick in _picks(function):
-        slope = sp.expand(pick.lhs - pick.rhs).coeff(level.symbol)
-        at = sp.expand(level.symbol - slope * (pick.lhs - pick.rhs))
-        if slope in (1, -1) and at.is_integer and not at.has(level.symbol):
-            inside = level.holds(at)
-            return (
-                sp.S.Zero
-                if inside == sp.false
-                else sp.Piecewise((term.xreplace({LEVEL: at}), inside), (0, True))
-            )
+    if (at := picked(function, level.symbol)) is not None:
+        inside = level.holds(at)
+        return (
+            sp.S.Zero if inside == sp.false else sp.Piecewise((term.xreplace({LEVEL: at}), inside), (0, True))
+        )
     return closed(over(sp.Sum, term, LEVEL, level.low, level.high), region)
 
 
@@ -83,11 +78,13 @@ class ProductForm(Solution):
         return equation(sp.Symbol("Z"), self.tidy(self.total))
 
 
-def _picks(term: sp.Expr) -> list[sp.Eq]:
-    """The equations that must hold for the term not to vanish."""
-    indicators = [part for part in sp.Mul.make_args(term) if isinstance(part, sp.Piecewise)]
-    return [
-        p.args[0].cond
-        for p in indicators
-        if len(p.args) == 2 and p.args[1].expr == 0 and isinstance(p.args[0].cond, sp.Eq)
-    ]
+def picked(function: sp.Expr, n: sp.Symbol) -> sp.Expr | None:
+    """The one level at which the function is not 0, if a factor of it says so."""
+    for part in sp.Mul.make_args(function):
+        condition = part.args[0].cond if isinstance(part, sp.Piecewise) else None
+        if isinstance(condition, sp.Eq) and part == indicator(condition):
+            slope = sp.expand(condition.lhs - condition.rhs).coeff(n)
+            at = sp.expand(n - slope * (condition.lhs - condition.rhs))
+            if slope in (1, -1) and at.is_integer and not at.has(n):
+                return at
+    return None

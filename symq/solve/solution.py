@@ -16,7 +16,6 @@ from symq.models.quantities import Average, definition
 from symq.notation.atoms import Quantity
 from symq.notation.layout import Formula, plain
 
-
 Equation = tuple[sp.Expr, sp.Expr, tuple[sp.Basic, ...]]
 """Two sides, and the range of the indices for which they are equal."""
 

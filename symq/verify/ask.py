@@ -14,7 +14,7 @@ from symq.models.model import Model
 from symq.models.quantities import markov_chain, observer
 from symq.models.queue import Queue
 from symq.notation.layout import plain
-from symq.solve.methods import solutions
+from symq.solve.methods import solution
 from symq.solve.solution import UnstableError
 from symq.verify import structure
 from symq.verify.derive import derive, read_quantity
@@ -69,9 +69,7 @@ def stable(model: Model, current: Setting, work: Callable[[], Result]) -> Result
         for sizes in ({}, {symbol: value for symbol, value in values.items() if symbol.is_integer}):
             with suppress(NoMethodError, InputError):
                 violated += [
-                    c
-                    for c in solutions(model.substituted(sizes))[0].stability
-                    if c.xreplace(values) == sp.false
+                    c for c in solution(model.substituted(sizes)).stability if c.xreplace(values) == sp.false
                 ]
         if not violated:
             raise

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import sympy as sp
 
@@ -130,23 +131,28 @@ def _with_correction(result: Result, link: Statement, claim: Claim) -> Result:
             in_authors_symbols(right, replace(link.setting, model=instance.model)) if not values else right
         )
         value = right.formula or Formula(tree.number(right.value or ""))
-        ranges = [*ranges_shown(instance), *(sp.Eq(symbol, size) for symbol, size in values.items())]
+        ranges = [] if isinstance(right.shown, sp.Piecewise) else list(ranges_shown(instance))
+        ranges += [sp.Eq(symbol, size) for symbol, size in values.items()]
         corrected = stated(link.relation.children[place], renamed(value, link.setting.definitions), ranges)
-        hints = []
-        with suppress(NoMethodError, ZeroDivisionError, InputError):
-            gap = presented(
-                instance.model,
-                in_closed_form(instance.model, instance.sides[place] - instance.sides[1 - place])[0],
-                instance.given,
-            )
-            gap = restated(instance.model, link.setting.scope, gap, ())[0] if not values else gap
-            if size(gap) <= _LONGEST_DIFFERENCE and not formula(gap).where:
-                at = "".join(f"at `{symbol} = {size}`, " for symbol, size in values.items()).replace(
-                    ", at ", ", "
-                )
-                hints.append(f"{at}the true value less the claimed one is {quoted(gap)}")
+        indices = {s: sp.Integer(result.counterexample.at[s.name]) for s in claim.free if s.is_integer}
+        differences = (
+            _difference(claim, place, link.setting, pinned) for pinned in (values, values | indices)
+        )
+        hints = list(islice(filter(None, differences), 1))
         return replace(result, corrected=corrected, hints=(*result.hints, *hints))
     return result
+
+
+def _difference(claim: Claim, place: int, current: Setting, values: dict[sp.Symbol, sp.Expr]) -> str:
+    """The exact error of the side opposite `place`, if it is one short formula."""
+    claim = claim.substituted(values)
+    with suppress(NoMethodError, ZeroDivisionError, InputError):
+        gap = in_closed_form(claim.model, claim.sides[place] - claim.sides[1 - place])[0]
+        gap = restated(claim.model, current.scope, presented(claim.model, gap, claim.given), ())[0]
+        if size(gap) <= _LONGEST_DIFFERENCE and not gap.has(sp.Piecewise, sp.Sum) and not formula(gap).where:
+            at = ", ".join(f"`{symbol} = {value}`" for symbol, value in values.items())
+            return f"{f'at {at} ' if at else ''}the true value less the claimed one is {quoted(gap)}"
+    return ""
 
 
 def consistent(setting: Setting, texts: Sequence[str]) -> Result:

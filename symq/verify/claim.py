@@ -186,7 +186,7 @@ def _to_first_order(left: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
     def tangent(side: sp.Expr) -> sp.Expr:
         side = side.xreplace(dict.fromkeys(small, 0))
-        line = side.xreplace({h: 0}) + h * side.diff(h).xreplace({h: 0})
+        line = side.xreplace({h: sp.S.Zero}) + h * side.diff(h).xreplace({h: sp.S.Zero})
         # No time to the next renewal is less than 0.
         return line.xreplace(
             {q: 0 for q in line.atoms(Quantity) if q.name == "residual" and q.arguments[-1] == 0}

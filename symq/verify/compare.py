@@ -131,7 +131,7 @@ class Survey:
 
     def evidence(self, claim: Claim) -> Evidence:
         example = next((c for c in self.held[len(self.held) // 3 :] if c.left), self.held[0])
-        sides = (decimal(side, 15) for side in (example.right, example.left))
+        sides = (decimal(side, 12) for side in (example.right, example.left))
         route = "evaluation of both sides"
         if claim.sides.has(Quantity):
             route = numbers(example.sample.model, DIGITS + _GUARD, example.sample.most_states).backend.route

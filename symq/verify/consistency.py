@@ -154,7 +154,7 @@ def _state_by_state(claims: Sequence[Claim], chain: Chain) -> list[Step]:
         rows.append(
             _Row(
                 f"the balance equation of `{plain(name(state))}`",
-                collected(flow.xreplace({q: 0 for q in flow.atoms(Quantity) - known})),
+                collected(flow.xreplace(dict.fromkeys(flow.atoms(Quantity) - known, 0))),
             )
         )
     rows.append(_Row("total probability", sp.Add(*known) - 1))

@@ -59,10 +59,10 @@ def derive(setting: Setting, text: str, *, steps: bool = False) -> Result:
 
 
 def in_authors_symbols(result: Result, setting: Setting) -> Result:
-    if not setting.scope.aliases or result.formula is None or result.formula.where:
+    if not setting.scope.aliases or result.formula is None:
         return result
-    expr, conditions = restated(setting.model, setting.scope, result.expr, result.conditions)
-    return replace(result, expr=expr, formula=formula(expr), conditions=conditions)
+    expr, conditions = restated(setting.model, setting.scope, result.shown, result.conditions)
+    return replace(result, expr=spelled_out(expr), shown=expr, formula=formula(expr), conditions=conditions)
 
 
 def derived(
@@ -106,6 +106,7 @@ def derived(
         ),
         steps=tuple(step for solution in solutions for step in solution.steps()) if steps else (),
         formula=formula(shown),
+        shown=shown,
     )
     if not shown.free_symbols and not shown.has(Unknown):
         with suppress(UndefinedError, NoMethodError):

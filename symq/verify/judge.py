@@ -191,7 +191,7 @@ def _against_laws(expr: sp.Expr) -> sp.Expr:
             power = sum(
                 factor.as_base_exp()[1]
                 for factor in sp.Mul.make_args(varying)
-                if factor == t or factor.is_Pow and factor.base == t
+                if factor == t or (factor.is_Pow and factor.base == t)
             )
             rate = sp.expand_mul(
                 sp.Add(*(e.exp for e in sp.Mul.make_args(varying) if isinstance(e, sp.exp))) / t, deep=False

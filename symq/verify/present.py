@@ -1,5 +1,6 @@
 """A closed form as it is shown: one formula for each range, tidy, in the author's symbols, with its 0/0 cases."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -10,15 +11,16 @@ from flint import fmpq
 from symq.algebra.cases import Region, cases
 from symq.algebra.evaluate import UndefinedError, rational, value_of
 from symq.algebra.points import spread_points
-from symq.algebra.rational import Field, kernels
+from symq.algebra.rational import Field, kernels, polynomial_coefficients
+from symq.algebra.roots import Root
 from symq.algebra.signs import positivity, sign
 from symq.algebra.sums import unroll
 from symq.algebra.tidy import Tidier, size
-from symq.algebra.unknown import Unknown
+from symq.algebra.unknown import Abbreviation, Unknown
 from symq.algebra.zero import is_zero
 from symq.errors import InputError, NoMethodError
 from symq.models.model import Model
-from symq.notation.atoms import Quantity
+from symq.notation.atoms import LawFunction, Quantity
 from symq.notation.scope import Scope
 from symq.solve.methods import closed_form
 from symq.solve.solution import Solution, tidier
@@ -57,33 +59,25 @@ def presented(model: Model, expr: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp
         )
 
     # A boundary case that its neighbour's formula gets right needs no line of its own.
-    for place in sorted(range(len(forms)), key=lambda place: bool(forms[place].free_symbols & set(indices))):
+    for place in (*reversed(range(len(forms))), *range(len(forms))):
         neighbours = [forms[other] for other in (place + 1, place - 1) if 0 <= other < len(forms)]
         general = [form for form in neighbours if form.free_symbols & set(indices) or not indices]
         pinned = not forms[place].free_symbols & set(indices)
         forms[place] = next((form for form in general if pinned and covers(form, place)), forms[place])
-    lines: list[tuple[sp.Expr, Region, tuple[sp.Basic, ...]]] = []
+    lines: list[tuple[sp.Expr, Region, list[sp.Basic]]] = []
     for form, case in zip(forms, found, strict=True):
-        if (
-            lines
-            and lines[-1][0] == form
-            and len(indices) == 1
-            and not lines[-1][2]
-            and all(c.has(*indices) for c in case.conditions)
-        ):
-            lines[-1] = (form, lines[-1][1].hull(case.region), ())
+        box = region.given(*case.region.described(indices)) or region
+        others = [condition for condition in case.conditions if not box.decide(condition)]
+        if lines and lines[-1][0] == form and len(indices) == 1 and not lines[-1][2] and not others:
+            lines[-1] = (form, lines[-1][1].hull(case.region), [])
         else:
-            lines.append(
-                (
-                    form,
-                    case.region,
-                    tuple(
-                        c for c in case.conditions if not c.free_symbols & set(indices) or len(indices) > 1
-                    ),
-                )
-            )
+            lines.append((form, case.region, others))
     if len(set(forms)) == 1:
         return forms[0]
+    shared = Counter(part for form, _, _ in lines for part in form.atoms(sp.Add) if part.has(sp.Sum))
+    if repeated := sorted((part for part, count in shared.items() if count > 1), key=size)[-1:]:
+        named = {repeated[0]: Abbreviation("Z" if "Z" not in model.parameters else "Z_0", repeated[0])}
+        lines = [(form.xreplace(named), part, others) for form, part, others in lines]
     return sp.Piecewise(
         *((form, sp.And(*part.described(indices), *others)) for form, part, others in lines), evaluate=False
     )
@@ -112,12 +106,9 @@ def restated(
         moved = [_condition(condition, values) for condition in conditions]
         here = meaning.xreplace(tidy.reference)
         new = Tidier(moved, {**tidy.reference, **({alias: here} if here.is_Rational else {})})
-        candidate = new(expr.xreplace(values))
-        if (
-            meaning.is_Symbol
-            or size(candidate) <= size(expr) + 2
-            or (expr.free_symbols - candidate.free_symbols) - set(values)
-        ):
+        candidate = new(expr.xreplace({**values, **{f: f for f in expr.atoms(LawFunction)}}))
+        fewer = len(candidate.free_symbols) < len(expr.free_symbols)
+        if meaning.is_Symbol or size(candidate) <= size(expr) * (1.5 if fewer else 1):
             expr, conditions, tidy = candidate, tuple(moved), new
             gone = {symbol: value.xreplace(values) for symbol, value in gone.items()} | values
     return expr, conditions
@@ -150,6 +141,11 @@ def singularities(
         *(base - 1 for base in powers),
         *(a - b for a in powers for b in powers if a.is_Symbol and b.is_Symbol),
     ]
+    for bracket in expr.atoms(sp.Add):  # a + b r vanishes only where -a/b is a root of r's polynomial
+        if len(roots := bracket.atoms(Root)) == 1:
+            root, x = roots.pop(), sp.Dummy()
+            if len(line := polynomial_coefficients(bracket.xreplace({root: x}), x) or []) == 2:
+                suspects.append(root.polynomial(x).xreplace({x: -line[0] / line[1]}))
     conditions, seen = [*valid_region(model), *given], set()
     for suspect in sorted(
         (s for s in suspects if s.free_symbols & reals and all(k.is_Symbol for k in kernels([s]))), key=str

@@ -86,6 +86,7 @@ class Result:
     where: str = ""
     # The fields below hold what is shown, and are not public.
     formula: Formula | None = field(default=None, repr=False)
+    shown: Any = field(default=None, repr=False)
     subject: Formula | None = field(default=None, repr=False)
     corrected: Formula | None = field(default=None, repr=False)
     evidence: Evidence | None = field(default=None, repr=False)

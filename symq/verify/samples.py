@@ -18,7 +18,7 @@ from symq.models.quantities import index_ranges, markov_chain, observer
 from symq.models.values import NegativeRateError, distinct
 from symq.notation.atoms import Quantity
 from symq.notation.layout import plain
-from symq.solve.methods import solutions
+from symq.solve.methods import solution
 from symq.solve.solution import UnstableError
 from symq.verify.claim import Claim
 
@@ -78,7 +78,7 @@ def sample(model: Model, point: Point, turn: int = 0) -> Sample | None:
 def derived_conditions(model: Model) -> tuple[tuple[sp.Basic, ...], tuple[sp.Basic, ...]] | None:
     """The stability conditions and the other assumptions of the model's solution, if it has one."""
     try:
-        best = solutions(model)[0]
+        best = solution(model)
     except NoMethodError:
         return None
     return best.stability, best.assumptions

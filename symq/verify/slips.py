@@ -94,13 +94,13 @@ def _local(node: Node, names: Sequence[Node], is_factor: bool) -> Iterator[Slip]
 def _everywhere(node: Node, names: Sequence[Node], is_factor: bool = True) -> Iterator[Slip]:
     yield from _local(node, names, is_factor)
     for place, child in enumerate(node.children):
-        if node.kind == "relation" and place == 0 or (node.kind == "cases" and place % 2):
+        if (node.kind == "relation" and place == 0) or (node.kind == "cases" and place % 2):
             continue
         inner = [*names, tree.name(node.text)] if node.kind in tree.BINDERS and place == 0 else names
         for slip in _everywhere(
             child,
             inner,
-            node.kind in ("mul", "div", "add", "neg") or node.kind in tree.BINDERS and place == 0,
+            node.kind in ("mul", "div", "add", "neg") or (node.kind in tree.BINDERS and place == 0),
         ):
             yield replace(
                 slip, node=node.having(*node.children[:place], slip.node, *node.children[place + 1 :])

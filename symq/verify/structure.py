@@ -14,7 +14,7 @@ from symq.notation.layout import Formula, formula
 from symq.notation.tree import Node, name
 from symq.numeric.quantities import numbers
 from symq.solve.equations import balance_equations, shown
-from symq.solve.methods import solutions
+from symq.solve.methods import solution
 from symq.solve.solution import Equation, Step
 from symq.verify.claim import Claim
 from symq.verify.derive import BUG
@@ -27,7 +27,7 @@ _MOST_EQUATIONS = 400
 
 def model_equations(model: Model) -> list[Equation]:
     chain = markov_chain(model)
-    return solutions(model)[0].equations() if chain is None else balance_equations(chain)
+    return solution(model).equations() if chain is None else balance_equations(chain)
 
 
 def equations(model: Model) -> Result:
@@ -62,16 +62,16 @@ def stability(model: Model, *, steps: bool = False) -> Result:
     if all(variable.high != sp.oo for variable in observer(model).variables):
         return replace(always, reason="the number of states is finite")
     try:
-        solution = solutions(model)[0]
+        best = solution(model)
     except NoMethodError as error:
         return Result("stability", "undecided", reason=str(error))
-    condition, confirmed = sp.And(*solution.stability), 0
-    sides = [([c.lts < c.gts * 2 / 3 for c in solution.stability], False)]
-    sides += [([c.lts > c.gts * 3 / 2], True) for c in solution.stability]
+    condition, confirmed = sp.And(*best.stability), 0
+    sides = [([c.lts < c.gts * 2 / 3 for c in best.stability], False)]
+    sides += [([c.lts > c.gts * 3 / 2], True) for c in best.stability]
     for margins, grows in sides:
         points = spread_points(
             list(model.parameters.values()),
-            [*model.conditions, *solution.assumptions, *margins],
+            [*model.conditions, *best.assumptions, *margins],
             "stability",
             3,
         )
@@ -85,12 +85,12 @@ def stability(model: Model, *, steps: bool = False) -> Result:
                             reason=f"{BUG}: the numeric backend disagrees at {at.described({})}",
                         )
                     confirmed += 1
-    explained: tuple[Step, ...] = tuple(solution.steps()) if steps else ()
+    explained: tuple[Step, ...] = tuple(best.steps()) if steps else ()
     result = replace(
-        always, method=solution.method, conditions=(*model.conditions, *solution.assumptions), steps=explained
+        always, method=best.method, conditions=(*model.conditions, *best.assumptions), steps=explained
     )
     reason = (
-        f"{solution.stability_argument}; confirmed by truncation at {confirmed} point{'s' * (confirmed != 1)}"
+        f"{best.stability_argument}; confirmed by truncation at {confirmed} point{'s' * (confirmed != 1)}"
     )
     result = replace(result, verdict="proved" if confirmed else "undecided", reason=reason)
-    return replace(result, expr=condition, formula=formula(condition)) if solution.stability else result
+    return replace(result, expr=condition, formula=formula(condition)) if best.stability else result
