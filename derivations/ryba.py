@@ -98,14 +98,10 @@ gi = paper.section(
     note="The mean interval is `1/a`; in its definition the transcription has `x` for the lower limit 0.",
 )
 gi.unchecked(
-    "§3 `P_k(x)`",
-    r"P_k(t, x) = \Pr\{n(t) = k, X(t) < x\}, \quad P_k(x) = \lim_{t \to \infty} P_k(t, x)",
-    "definitions",
+    "§3 `P_k(x)`", r"P_k(t, x) = \Pr\{n(t) = k, X(t) < x\}, \quad P_k(x) = \lim_{t \to \infty} P_k(t, x)", "definitions"
 )
 gi.unchecked(
-    "§3 `p_k`",
-    r"\lim_{t\to\infty} \Pr\{n(t) = k\} = p_k",
-    "a definition, with the assumption that the limit exists",
+    "§3 `p_k`", r"\lim_{t\to\infty} \Pr\{n(t) = k\} = p_k", "a definition, with the assumption that the limit exists"
 )
 gi.derive("§3 `p_k` from the model", "p_k", steps=True, expect="proved")
 
@@ -152,9 +148,7 @@ gi.claim(
     expect="proved",
 )
 
-gi.unchecked(
-    "§4 `pstar_k`", r"p_k^*(r) = \Pr\{n_r = k\}, \quad p_k^* = \lim_{r \to \infty} p_k^*(r)", "definitions"
-)
+gi.unchecked("§4 `pstar_k`", r"p_k^*(r) = \Pr\{n_r = k\}, \quad p_k^* = \lim_{r \to \infty} p_k^*(r)", "definitions")
 gi.claim(
     "(5) Theorem 2, `p_k`",
     r"p_k = \frac{a}{\mu} \sum_{i=0}^{k-1} \frac{(k-i-1)!}{k!} q^i p_{k-i-1}^* + \frac{q^k}{k!} p_0"
@@ -206,9 +200,7 @@ gi.unchecked(
     r"m(S_r+0) = \begin{cases} i+1 & \text{if } i \le n-1, \\ i & \text{if } i=n \end{cases}",
     "part of the model's definition: an arrival that finds all servers busy is lost",
 )
-gi.claim(
-    "(7) `p_(i,j)`", r"p_{ij} = \int_0^\infty P_{i+1,j}(t) dG(t) \quad (i = 0, 1, ..., n-1)", expect="agrees"
-)
+gi.claim("(7) `p_(i,j)`", r"p_{ij} = \int_0^\infty P_{i+1,j}(t) dG(t) \quad (i = 0, 1, ..., n-1)", expect="agrees")
 gi.claim("(7) `p_(n,j)`", r"p_{nj} = \int_0^\infty P_{nj}(t) dG(t)", expect="agrees")
 
 RISING = r"\prod_{m=0}^{i-1} (s+m)"
@@ -257,12 +249,8 @@ riordan.claim("§4 Riordan's formula, `D_k` corrected", RIORDAN, let=CHARLIER, e
 
 one = paper.section("One server", merged(1), let=[*NOTATION, SUPPLEMENTED])
 one.derive("§5 `pstar_0` from the model", "pstar_0", steps=True, expect="proved")
-one.claim(
-    "(9) `pstar_0`", r"p_0^* = p_{10} = \frac{1}{1+q} - \frac{g^*(\lambda + \mu)}{1+q}", expect="proved"
-)
-one.claim(
-    "(9) `pstar_1`", r"p_1^* = p_{11} = \frac{q}{1+q} + \frac{g^*(\lambda + \mu)}{1+q}", expect="proved"
-)
+one.claim("(9) `pstar_0`", r"p_0^* = p_{10} = \frac{1}{1+q} - \frac{g^*(\lambda + \mu)}{1+q}", expect="proved")
+one.claim("(9) `pstar_1`", r"p_1^* = p_{11} = \frac{q}{1+q} + \frac{g^*(\lambda + \mu)}{1+q}", expect="proved")
 for k, first in (("0", r"\frac{1}{1+q} -"), ("1", r"\frac{q}{1+q} +")):
     one.claim(
         f"(9) `p_{k}`",
@@ -284,9 +272,9 @@ erlang.claim("(3) `P_0` from the embedded chain", "p_0 = " + P0, expect="proved"
 erlang.claim("(3) `P_1` from the embedded chain", "p_1 = " + P1, expect="proved")
 erlang.claim(
     "§5 (9) generalises (3)",
-    r"\frac{1}{1+q} - \frac{a(1-g^*(\lambda_2 + \mu))}{1+q} = " + P0,
+    P0 + r" = \frac{1}{1+q} - \frac{a(1-g^*(\lambda_2 + \mu))}{1+q}",
     expect="refuted",
-    correction=r"\frac{1}{1+q} - \frac{a(1-g^*(\lambda_2 + \mu))}{\mu(1+q)^2} = " + P0,
+    correction=P0 + r" = \frac{1}{1+q} - \frac{a(1-g^*(\lambda_2 + \mu))}{\mu(1+q)^2}",
     note="As transcribed, (9) does not reduce to (3). Corrected, it does.",
 )
 

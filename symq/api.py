@@ -5,7 +5,6 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from symq import workers
 from symq.errors import InputError
 from symq.models.build import chain, queue
 from symq.models.laws import Det, Discrete, Erlang, Exp, Gamma, General, HyperExp, Uniform
@@ -15,9 +14,9 @@ from symq.publish.paper import Paper
 from symq.publish.report import write_reports
 from symq.publish.sources import paper_from
 from symq.verify import check as checking
-from symq.verify.ask import answer, out_of_time, stable
+from symq.verify.ask import answer, out_of_time
 from symq.verify.result import Result
-from symq.verify.setting import setting
+from symq.workers import Deadline
 
 __all__ = [
     "Det", "Discrete", "Erlang", "Exp", "Gamma", "General", "HyperExp", "Model", "Paper", "Result", "Uniform",
@@ -40,7 +39,7 @@ def model(source: Source) -> Model:
 def _within(timeout: float | None, name: object, task: Callable[[], Result]) -> Result:
     if not isinstance(name, str):
         raise InputError(f"a quantity or a claim is given as text, not as {type(name).__name__}")
-    return task() if timeout is None else workers.run([task], timeout)[0] or out_of_time(name, timeout)
+    return Deadline(timeout)(task) or out_of_time(name, timeout)
 
 
 def _listed(let: Definitions) -> list[str]:
@@ -61,8 +60,7 @@ def derive(
     >>> derive("M/M/1", "L")
     L = lambda/(mu - lambda)  [proved]
     """
-    loaded = _model(model)
-    return _within(timeout, quantity, lambda: answer(loaded, quantity, _listed(let), at, steps=steps))
+    return _within(timeout, quantity, lambda: answer(_model(model), quantity, _listed(let), at, steps=steps))
 
 
 def check(
@@ -78,9 +76,7 @@ def check(
     >>> check("M/M/1", "L = rho^2/(1 - rho)", let="rho = lambda/mu").correction
     'L = rho/(1 - rho)'
     """
-    loaded = _model(model)
-    current = setting(loaded, _listed(let), at)
-    return _within(timeout, claim, lambda: stable(loaded, current, lambda: checking.check(current, claim)))
+    return _within(timeout, claim, lambda: checking.verdict(_model(model), [claim], _listed(let), at))
 
 
 def consistent(
@@ -97,24 +93,16 @@ def consistent(
     """
     if not conditions:
         raise InputError("no condition was given")
-    loaded = _model(model)
-    current = setting(loaded, _listed(let), at)
     return _within(
-        timeout,
-        conditions[0],
-        lambda: stable(loaded, current, lambda: checking.consistent(current, conditions)),
+        timeout, conditions[0], lambda: checking.verdict(_model(model), conditions, _listed(let), at, added=True)
     )
 
 
 def report(
-    source: Source | Paper,
-    folder: str | PathLike[str] = "reports",
-    *,
-    pdf: bool = False,
-    timeout: float | None = None,
+    source: Source | Paper, folder: str | PathLike[str] = "reports", *, pdf: bool = False, timeout: float | None = None
 ) -> list[Result]:
     """Write the report on a paper, a derivation file or a model into `folder`, and return its results."""
-    (written,) = write_reports([paper_from(source)], Path(folder), pdf=pdf, timeout=timeout)
+    (written,) = write_reports([paper_from(source)], Path(folder), pdf=pdf, deadline=Deadline(timeout))
     if written.problem:
         raise InputError(written.problem)
     return written.results

@@ -17,6 +17,10 @@ class NoMethodError(SymqError):
     """The input is valid, but no method covers it."""
 
 
+class DivergenceError(NoMethodError):
+    """A sum seems to be infinite, so no formula for it may pass."""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A suffix for a message about the unknown `word`: the nearest known word, or else the choices."""
     choices = list(dict.fromkeys(known))

@@ -55,8 +55,13 @@ def require_writable(folder: Path) -> None:
     existing = next(place for place in (folder, *folder.absolute().parents) if os.path.exists(place))
     if not existing.is_dir():
         raise InputError(f"{folder}: cannot be written: {existing} is not a folder")
-    if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"{folder}: cannot be written: permission denied")
+    probe = existing / f".symq.{os.getpid()}.tmp"
+    try:
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        cause = "no file can be made there" if isinstance(error, FileNotFoundError) else error.strerror
+        raise InputError(f"{folder}: cannot be written: {cause}") from None
 
 
 def write_atomically(path: Path, data: bytes) -> None:

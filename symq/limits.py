@@ -1,4 +1,4 @@
-"""Sizes past which input is refused. docs/reference.md lists them."""
+"""Sizes past which input is refused. docs/limits.md lists them."""
 
 FILE_BYTES = 5_000_000
 FORMULA_CHARACTERS = 100_000
@@ -6,3 +6,4 @@ NESTING = 50
 EXPONENT = 100_000
 NUMBER_DIGITS = 200_000
 STATES = 200_000
+SERVICE_PHASES = 200

@@ -1,15 +1,17 @@
 """Run tasks in child processes, because only killing a process stops work inside FLINT."""
 
-import ctypes
-import multiprocessing
+import io
 import os
+import pickle
+import select
 import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
-from multiprocessing.connection import Connection, wait
-from typing import Any, TypeVar
+from contextlib import suppress
+from functools import partial
+from typing import Any, NoReturn, TypeVar
 
 T = TypeVar("T")
 Progress = Callable[[int, int], None]
@@ -17,6 +19,22 @@ Progress = Callable[[int, int], None]
 
 _MOST_WORKERS = 4
 _PR_SET_PDEATHSIG = 1
+
+
+class Deadline:
+    """One time limit for all the parts of a command."""
+
+    def __init__(self, seconds: float | None = None) -> None:
+        self.seconds = seconds
+        self._end = float("inf") if seconds is None else time.monotonic() + seconds
+
+    @property
+    def left(self) -> float:
+        return self._end - time.monotonic()
+
+    def __call__(self, task: Callable[[], T]) -> T | None:
+        """The task's result, or None if the time ran out. Without a limit it runs in this process."""
+        return task() if self.seconds is None else run([task], self)[0]
 
 
 def cores() -> int:
@@ -28,76 +46,116 @@ def cores() -> int:
     return min(available, _MOST_WORKERS)
 
 
+class _Worker:
+    """A child that is sent the index of a task, and sends back its result and its error."""
+
+    def __init__(self, tasks: Sequence[Callable[[], object]]) -> None:
+        (orders_out, orders_in), (results_out, results_in) = os.pipe(), os.pipe()
+        parent = os.getpid()
+        sys.stdout.flush()
+        self.pid, self.task = os.fork(), 0
+        for end in (orders_out, results_in) if self.pid else (orders_in, results_out):
+            os.close(end)
+        if not self.pid:
+            _serve(tasks, orders_out, results_in, parent)
+        self._orders, self._results = orders_in, os.fdopen(results_out, "rb")
+
+    def fileno(self) -> int:
+        return self._results.fileno()
+
+    def start(self, task: int) -> None:
+        self.task = task
+        with suppress(BrokenPipeError):  # `outcome` reports the child's end
+            os.write(self._orders, task.to_bytes(8))
+
+    def outcome(self) -> tuple[Any, BaseException | None]:
+        try:
+            result, error = pickle.load(self._results)
+        except (EOFError, pickle.UnpicklingError):
+            return None, MemoryError()
+        return result, error
+
+    def end(self) -> None:
+        os.kill(self.pid, signal.SIGKILL)
+        os.waitpid(self.pid, 0)
+        os.close(self._orders)
+        self._results.close()
+
+
 def run(
-    tasks: Sequence[Callable[[], T]], timeout: float | None = None, progress: Progress | None = None
+    tasks: Sequence[Callable[[], T]], deadline: Deadline | None = None, progress: Progress | None = None
 ) -> list[T | None]:
-    """Each task's result, in order, or None for one that was not done within `timeout` seconds in all.
+    """Each task's result, in order, or None for one that was not done by the deadline.
 
     If tasks raise, the error of the first of them in the list is raised here, however many cores ran.
     """
-    deadline = float("inf") if timeout is None else time.monotonic() + timeout
-    if "fork" not in multiprocessing.get_all_start_methods():
+    deadline = deadline or Deadline()
+    if not hasattr(os, "fork"):
         return _run_in_thread(tasks, deadline)
-    context = multiprocessing.get_context("fork")
     results: list[T | None] = [None] * len(tasks)
     errors: dict[int, BaseException] = {}
     waiting = list(reversed(range(len(tasks))))
-    busy: dict[Any, int] = {}
-    children = []
-
-    def assign(pipe: Any) -> None:
-        if waiting and not errors:
-            busy[pipe] = waiting.pop()
-            pipe.send(busy[pipe])
-
+    children: list[_Worker] = []
     try:
         for _ in range(min(cores(), len(tasks))):
-            ours, theirs = context.Pipe()
-            child = context.Process(target=_serve, args=(tasks, theirs), daemon=True)
-            child.start()
-            children.append((child, ours))
-            theirs.close()
-            assign(ours)
-        while busy and (left := deadline - time.monotonic()) > 0:
-            if errors and min(errors) < min(busy.values()):
+            children.append(_Worker(tasks))
+            children[-1].start(waiting.pop())
+        busy = list(children)
+        while busy and (left := deadline.left) > 0:
+            if errors and min(errors) < min(worker.task for worker in busy):
                 break
-            ready: list[Any] = wait(list(busy), min(left, 1.0))
-            for pipe in ready:
-                index = busy.pop(pipe)
-                try:
-                    results[index], error = pipe.recv()
-                except (EOFError, ConnectionError):
-                    error = MemoryError()
+            for worker in select.select(busy, [], [], min(left, 1.0))[0]:
+                results[worker.task], error = worker.outcome()
                 if error is not None:
-                    errors[index] = error
-                assign(pipe)
+                    errors[worker.task] = error
+                if waiting and not errors:
+                    worker.start(waiting.pop())
+                else:
+                    busy.remove(worker)
             if progress and busy:
-                progress(len(tasks) - len(waiting) - len(busy), min(busy.values()))
+                progress(len(tasks) - len(waiting) - len(busy), min(worker.task for worker in busy))
     finally:
-        for child, pipe in children:
-            child.kill()
-            child.join()
-            pipe.close()
+        for worker in children:
+            worker.end()
     if errors:
         raise errors[min(errors)]
     return results
 
 
-def _serve(tasks: Sequence[Callable[[], object]], pipe: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and ends its children
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    while True:
-        task = tasks[pipe.recv()]
-        try:
-            pipe.send((task(), None))
-        except Exception as error:
-            if os.environ.get("SYMQ_DEBUG"):
-                sys.excepthook(type(error), error, error.__traceback__)
-            pipe.send((None, error))
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        # Otherwise SymPy evaluates a relation anew as it is loaded, and 0 <= n comes back as True.
+        is_relation = type(thing).__module__ == "sympy.core.relational"
+        return (partial(type(thing), evaluate=False), thing.args) if is_relation else NotImplemented
 
 
-def _run_in_thread(tasks: Sequence[Callable[[], T]], deadline: float) -> list[T | None]:
+def _pickled(thing: object) -> bytes:
+    _Pickler(buffer := io.BytesIO()).dump(thing)
+    return buffer.getvalue()
+
+
+def _serve(tasks: Sequence[Callable[[], object]], orders: int, results: int, parent: int) -> NoReturn:
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent hears Ctrl-C and ends its children
+        if sys.platform == "linux":
+            import ctypes
+
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        with os.fdopen(results, "wb") as pipe:
+            while os.getppid() == parent and (order := os.read(orders, 8)):
+                try:
+                    reply = _pickled((tasks[int.from_bytes(order)](), None))
+                except Exception as error:
+                    if os.environ.get("SYMQ_DEBUG"):
+                        sys.excepthook(type(error), error, error.__traceback__)
+                    reply = _pickled((None, error))
+                pipe.write(reply)
+                pipe.flush()
+    finally:
+        os._exit(0)
+
+
+def _run_in_thread(tasks: Sequence[Callable[[], T]], deadline: Deadline) -> list[T | None]:
     """Without fork the caller still gets its answer on time, but the work ends only with the program."""
     results: list[T | None] = [None] * len(tasks)
     errors: list[Exception] = []
@@ -105,14 +163,14 @@ def _run_in_thread(tasks: Sequence[Callable[[], T]], deadline: float) -> list[T 
     def work() -> None:
         try:
             for index, task in enumerate(tasks):
-                if time.monotonic() < deadline:
+                if deadline.left > 0:
                     results[index] = task()
         except Exception as error:
             errors.append(error)
 
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
-    while thread.is_alive() and time.monotonic() < deadline:
+    while thread.is_alive() and deadline.left > 0:
         thread.join(0.1)
     if errors:
         raise errors[0]

@@ -140,6 +140,10 @@ class Region:
             found += [sp.And(*bounds)] if bounds else []
         return found
 
+    def on_sizes(self) -> list[sp.Basic]:
+        """What the bounds imply for the sizes alone."""
+        return [x <= y + gap for (x, y), gap in sorted(self._gaps, key=str) if _is_size(x) and _is_size(y)]
+
     def pinned(self, expr: sp.Expr) -> sp.Expr:
         """The expression with each symbol that the region fixes replaced by its value."""
         gaps = dict(self._gaps)
@@ -213,9 +217,7 @@ def _resolve(expr: sp.Expr, region: Region) -> tuple[sp.Expr, sp.Basic | None]:
             a, *others = sorted(part.args, key=lambda arg: all(s.is_positive for s in arg.free_symbols))
             b = part.func(*others)
             below = inner.decide(a <= b) or (False if inner.decide(a >= b) else decided(a < b, bound, inner))
-            return (
-                part if below is None else visit(a if below == isinstance(part, sp.Min) else b, bound, inner)
-            )
+            return part if below is None else visit(a if below == isinstance(part, sp.Min) else b, bound, inner)
         if isinstance(part, Relational) and (answer := decided(part, bound, inner)) is not None:
             return sp.S(answer)
         return part
@@ -246,9 +248,7 @@ def _resolve(expr: sp.Expr, region: Region) -> tuple[sp.Expr, sp.Basic | None]:
         if term.is_Add and isinstance(part, sp.Sum):
             return sp.Add(*(visit(over(sp.Sum, one, index, low, high), bound, inner) for one in term.args))
         last, below, above = cut
-        first = over(
-            part.func, below, index, low, last if high == sp.oo else sp.Min(high, last, evaluate=False)
-        )
+        first = over(part.func, below, index, low, last if high == sp.oo else sp.Min(high, last, evaluate=False))
         second = over(part.func, above, index, sp.Max(low, last + 1, evaluate=False), high)
         first, second = visit(first, bound, inner), visit(second, bound, inner)
         return first + second if isinstance(part, sp.Sum) else first * second
@@ -278,9 +278,7 @@ def over(kind: type, term: sp.Expr, index: sp.Symbol, low: sp.Expr, high: sp.Exp
     return made
 
 
-def _cut(
-    term: sp.Expr, index: sp.Symbol, bound: frozenset[sp.Symbol]
-) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+def _cut(term: sp.Expr, index: sp.Symbol, bound: frozenset[sp.Symbol]) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     """A value of the index after which the term changes its formula, with the term up to it and beyond."""
     for part in sp.preorder_traversal(term):
         if not isinstance(part, Relational | sp.Min | sp.Max) or index not in part.free_symbols:

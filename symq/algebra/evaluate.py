@@ -164,11 +164,7 @@ class Evaluator:
     def _power(self, expr: sp.Pow) -> Number:
         exponent = self(expr.exp)
         whole = _whole(exponent)
-        if (
-            isinstance(expr.base, sp.factorial)
-            and (whole or 0) < 0
-            and (_whole(self(expr.base.args[0])) or 0) < 0
-        ):
+        if isinstance(expr.base, sp.factorial) and (whole or 0) < 0 and (_whole(self(expr.base.args[0])) or 0) < 0:
             return fmpq(0)  # 1/(-1)! is 0, as in every series
         base = self(expr.base)
         if whole is not None and isinstance(base, fmpq):
@@ -198,8 +194,7 @@ class Evaluator:
             value = numeric_roots(coefficients, self.ctx)[expr.number - 1]
             rationals = (x for x, _ in fmpq_poly(coefficients).roots())
             return next(
-                (x for x in rationals if abs(inexact(x, self.ctx) - value) <= abs(value) * 16 * self.ctx.eps),
-                value,
+                (x for x in rationals if abs(inexact(x, self.ctx) - value) <= abs(value) * 16 * self.ctx.eps), value
             )
         if isinstance(expr, sp.Min | sp.Max):
             ranked = sorted(zip(self._alike(arguments), range(len(arguments)), strict=True))
@@ -267,14 +262,8 @@ class Evaluator:
         within = Evaluator(quadrature.DIGITS + 15, self.values, self._unknown)
         corners = [part.args[0] - part.args[-1] for part in body.atoms(Relational, sp.Min, sp.Max)]
         corners += [part.args[0] for part in body.atoms(sp.Abs)]
-        lines = [
-            polynomial_coefficients(corner, variable) for corner in corners if variable in corner.free_symbols
-        ]
-        known = [
-            line
-            for line in lines
-            if line and len(line) == 2 and sp.Tuple(*line).free_symbols <= set(self.values)
-        ]
+        lines = [polynomial_coefficients(corner, variable) for corner in corners if variable in corner.free_symbols]
+        known = [line for line in lines if line and len(line) == 2 and sp.Tuple(*line).free_symbols <= set(self.values)]
         value = quadrature.integrate(
             ctx,
             lambda x: ctx.convert(within.at({variable: within.ctx.convert(x)}).real(body)),
@@ -307,9 +296,7 @@ def settled(compute: Callable[[int], Number], digits: int) -> Number:
     return before
 
 
-def value_of(
-    expr: sp.Expr, values: Mapping[sp.Symbol, sp.Rational] | None = None, digits: int = 30
-) -> Number:
+def value_of(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Rational] | None = None, digits: int = 30) -> Number:
     """The expression's value, exact or right to `digits`."""
     numbers = {symbol: exact(value) for symbol, value in (values or {}).items()}
     return settled(lambda precision: Evaluator(precision, numbers)(expr), digits)

@@ -35,9 +35,7 @@ def _primitive(row: Row) -> Row:
     return row if common.is_one() else {column: entry / common for column, entry in row.items()}
 
 
-def null_vector(
-    rows: Sequence[Row], size: int, one: Polynomial, *, dependent: bool = False
-) -> list[Polynomial]:
+def null_vector(rows: Sequence[Row], size: int, one: Polynomial) -> list[Polynomial]:
     """The x with sum(row[j] * x[j]) = 0 for every row, without a common factor."""
     active = {number: _primitive(row) for number, row in enumerate(rows) if row}
     pivots: list[tuple[int, Row]] = []
@@ -92,7 +90,6 @@ def determinant(matrix: Sequence[Sequence[Ratio]]) -> Ratio:
         result *= pivot[0]
         others = [(row, row[0] / pivot[0]) for row in rows if row is not pivot]
         rows = [
-            [a - weight * b if weight else a for a, b in zip(row[1:], pivot[1:], strict=True)]
-            for row, weight in others
+            [a - weight * b if weight else a for a, b in zip(row[1:], pivot[1:], strict=True)] for row, weight in others
         ]
     return result

@@ -34,9 +34,7 @@ def simple_points(symbols: Sequence[sp.Symbol], conditions: Sequence[sp.Basic]) 
 
     totals = range(len(symbols) * len(_SIMPLE) + 1)
     for choice in islice((r for total in totals for r in ranks(len(symbols), total)), _TRIES):
-        point = {
-            s: sp.Integer(r + 1) if s.is_integer else _SIMPLE[r] for s, r in zip(symbols, choice, strict=True)
-        }
+        point = {s: sp.Integer(r + 1) if s.is_integer else _SIMPLE[r] for s, r in zip(symbols, choice, strict=True)}
         if holds(conditions, point):
             yield point
 
@@ -47,16 +45,12 @@ def spread_points(
     """Points whose numbers lie between 1/span and span, evenly in their logarithm, and sizes up to `largest`."""
     source = random.Random(seed)
     # A condition such as K > 20 names the sizes that matter.
-    named = [
-        int(n) for c in conditions for n in c.atoms(sp.Integer) if all(s.is_integer for s in c.free_symbols)
-    ]
+    named = [int(n) for c in conditions for n in c.atoms(sp.Integer) if all(s.is_integer for s in c.free_symbols)]
     for _ in range(_TRIES):
         point = {}
         for symbol in symbols:
             if symbol.is_integer:
-                point[symbol] = sp.Integer(
-                    source.randint(1, largest) + source.choice([0, *sorted(map(abs, named))])
-                )
+                point[symbol] = sp.Integer(source.randint(1, largest) + source.choice([0, *sorted(map(abs, named))]))
             else:
                 value, below = span ** source.uniform(-1, 1), source.choice((7, 11, 13, 17, 19, 23))
                 below *= max(1, round(0.3 / value))

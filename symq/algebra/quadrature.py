@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from mpmath.calculus.quadrature import GaussLegendre
@@ -19,13 +20,10 @@ def _clenshaw_curtis(ctx: Any) -> list[tuple[Any, Any]]:
     for k in range(_ORDER + 1):
         angle = ctx.pi * k / _ORDER
         series = ctx.fsum(
-            (1 if 2 * j == _ORDER else 2) * ctx.cos(2 * j * angle) / (4 * j * j - 1)
-            for j in range(1, _ORDER // 2 + 1)
+            (1 if 2 * j == _ORDER else 2) * ctx.cos(2 * j * angle) / (4 * j * j - 1) for j in range(1, _ORDER // 2 + 1)
         )
         # Just inside the ends, where the integrand may jump or be undefined.
-        nodes.append(
-            (ctx.cos(angle) * (1 - 1000 * ctx.eps), (1 if k in (0, _ORDER) else 2) * (1 - series) / _ORDER)
-        )
+        nodes.append((ctx.cos(angle) * (1 - 1000 * ctx.eps), (1 if k in (0, _ORDER) else 2) * (1 - series) / _ORDER))
     return nodes
 
 
@@ -34,9 +32,7 @@ def _gauss_legendre(ctx: Any) -> list[tuple[Any, Any]]:
     return list(GaussLegendre(ctx).get_nodes(-1, 1, 4, ctx.prec))
 
 
-def integrate(
-    ctx: Any, integrand: Callable[[Any], Any], low: Any, high: Any | None, breaks: Sequence[Any]
-) -> Any:
+def integrate(ctx: Any, integrand: Callable[[Any], Any], low: Any, high: Any | None, breaks: Sequence[Any]) -> Any:
     """The integral to DIGITS digits; `high` is None for infinity, and `breaks` are the known jumps and kinks.
 
     Each panel is taken by two rules. One of them reaches the panel's ends, so that a jump that nobody
@@ -46,9 +42,7 @@ def integrate(
 
     def panel(a: Any, b: Any, scale: Any) -> Any:
         first, second = (
-            (b - a)
-            / 2
-            * ctx.fsum(weight * integrand((a + b) / 2 + (b - a) / 2 * x) for x, weight in rule(ctx))
+            (b - a) / 2 * ctx.fsum(weight * integrand((a + b) / 2 + (b - a) / 2 * x) for x, weight in rule(ctx))
             for rule in (_gauss_legendre, _clenshaw_curtis)
         )
         scale = max(abs(first), scale)
@@ -60,13 +54,9 @@ def integrate(
 
     if high is not None and high < low:
         return -integrate(ctx, integrand, high, low, breaks)
-    cuts = [
-        low,
-        *sorted({x for x in breaks if low < x and (high is None or x < high)}),
-        *[high] * (high is not None),
-    ]
+    cuts = [low, *sorted({x for x in breaks if low < x and (high is None or x < high)}), *[high] * (high is not None)]
     total = ctx.zero
-    for a, b in zip(cuts, cuts[1:], strict=False):
+    for a, b in pairwise(cuts):
         total += panel(a, b, abs(total))
     if high is not None:
         return total

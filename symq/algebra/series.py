@@ -6,7 +6,7 @@ from itertools import islice
 import sympy as sp
 
 from symq.algebra.normal import simplify
-from symq.algebra.rational import Field, cancel, factor, polynomial_coefficients
+from symq.algebra.rational import Field, Ratio, cancel, factor, polynomial_coefficients
 from symq.algebra.roots import root
 from symq.errors import NoMethodError
 
@@ -43,7 +43,8 @@ def taylor(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, order: int) -> list[
             raise NoMethodError("the series has a pole")
     above, below = list(islice(top, order + 1)), [lead, *islice(bottom, order)]
     field = Field.of(*above, *below)
-    divisor, quotient = [field.ratio(c) for c in below], []
+    divisor = [field.ratio(c) for c in below]
+    quotient: list[Ratio] = []
     for power, c in enumerate(above):
         rest = field.ratio(c)
         for j in range(1, power + 1):

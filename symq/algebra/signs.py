@@ -40,11 +40,7 @@ def _polynomial_sign(field: Field, polynomial: Polynomial, facts: list[Polynomia
         # A fact f = a x + b > 0 that is linear in x lets x be replaced by (slack - b)/a, with slack > 0.
         for generator in field.generators:
             line = field.coefficients(fact, generator)
-            if (
-                len(line) != 2
-                or generator.is_positive is not True
-                or not (lead := _plain_sign(field, line[1]))
-            ):
+            if len(line) != 2 or generator.is_positive is not True or not (lead := _plain_sign(field, line[1])):
                 continue
             slack = field.ratio(generator).num
             powers = field.coefficients(polynomial, generator)
@@ -80,7 +76,5 @@ def positivity(expr: sp.Expr) -> sp.Basic:
         constant, parts = field.factors(field.ratio(expr))
         sides = [(_plain_sign(field, part) or 1) ** (exponent % 2) for part, exponent in parts]
         return sp.true if constant * sp.Mul(*sides) > 0 else sp.false
-    larger, smaller = (
-        field.ring.from_dict({m: c * side for m, c in fact.terms() if c * side > 0}) for side in (1, -1)
-    )
+    larger, smaller = (field.ring.from_dict({m: c * side for m, c in fact.terms() if c * side > 0}) for side in (1, -1))
     return sp.Lt(*(field.factored(field.ratio(field.expanded(side))) for side in (smaller, larger)))

@@ -63,7 +63,7 @@ def close(expr: sp.Basic, depth: int = 0) -> sp.Basic:
         ends = (low + shift, high + shift) if side == 1 else (shift - high, shift - low)
         for polynomial, core in moved:
             grouped[sp.Tuple(core, *ends)] += polynomial
-    return sp.Add(*(_sum(polynomial, *key, k) for key, polynomial in grouped.items()))
+    return sp.Add(*(_sum(polynomial, core, low, high, k) for (core, low, high), polynomial in grouped.items()))
 
 
 def pieces(term: sp.Expr, k: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
@@ -195,9 +195,7 @@ def _product(term: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Exp
             result *= base ** factor(close(over(sp.Sum, exponent, k, low, high), 9))
         elif line and len(line) == 2:
             slope, start = line[1], factor(line[0] / line[1] + low)
-            falls = sign(start) != 1 and any(
-                c < 0 for c in sp.expand(line[0] / slope).as_coefficients_dict().values()
-            )
+            falls = sign(start) != 1 and any(c < 0 for c in sp.expand(line[0] / slope).as_coefficients_dict().values())
             if start.is_integer and not falls:
                 run = sp.factorial(start + length - 1) / sp.factorial(start - 1)
             elif start.is_integer:
@@ -236,3 +234,16 @@ def align(expr: sp.Expr) -> sp.Expr:
         return partial(term, k, high) - partial(term, k, low - 1)
 
     return expr.xreplace({total: difference(*outermost(total)) for total in sums})
+
+
+def through(expr: sp.Expr, total: sp.Expr, name: sp.Expr) -> sp.Expr | None:
+    """The expression without sums, in `name`, which stands for `total`; None if a sum would be left."""
+    if expr.has(sp.Piecewise):
+        return None
+    x = sp.Dummy("x")
+    aligned = align(total + x * expr)
+    total, expr = aligned.xreplace({x: sp.S.Zero}), aligned.diff(x)
+    for partial in sorted((atom for atom in total.atoms(Unknown) if atom.name == "partial"), key=str)[:1]:
+        constant, slope = polynomial_coefficients(total.xreplace({partial: x}), x) or []
+        expr = simplify(expr.xreplace({partial: (name - constant) / slope}))
+    return None if any(atom.name == "partial" for atom in expr.atoms(Unknown)) else expr

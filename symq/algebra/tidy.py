@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sympy as sp
@@ -53,11 +53,16 @@ class Tidier:
         inner = {}
         for kernel in kernels([expr]):
             if isinstance(kernel, sp.Sum | sp.Product) and len(kernel.limits) == 1:
-                inner[kernel] = over(kernel.func, self(kernel.function), *kernel.limits[0])
+                inner[kernel] = over(kernel.func, self.within(*kernel.limits[0])(kernel.function), *kernel.limits[0])
         # The kernels are swapped last, so that the ones that were equal still cancel.
         return min(
             self._forms(expr), key=lambda form: (size(form), form.is_Mul and form.args[0].is_negative is True)
         ).xreplace(inner)
+
+    def within(self, index: sp.Symbol, low: sp.Expr, high: sp.Expr) -> "Tidier":
+        """The tidier for the terms of a sum, with its index in the middle of its range."""
+        middle = (low + 2 if high == sp.oo else (low + high) / 2).xreplace(self.reference)
+        return replace(self, reference={**self.reference, index: middle}) if middle.is_Rational else self
 
     def _forms(self, expr: sp.Expr) -> list[sp.Expr]:
         # A high power such as rho^2001 is tidied as rho^(K+1): multiplied out, it would cancel into 2001 terms.
@@ -83,9 +88,7 @@ class Tidier:
                     fractions.append(self(whole) + self(top - whole * bottom) / self(bottom))
             # A normalising sum stays whole, as in Erlang's formulas, unless it cancels.
             found = fractions if bottom.has(sp.Sum) and found[0].has(sp.Sum) else found + fractions
-        elif expr.is_Mul and (
-            brackets := [p for p in expr.args if p.is_Add and p.has(sp.Sum) and p.has(Unknown)]
-        ):
+        elif expr.is_Mul and (brackets := [p for p in expr.args if p.is_Add and p.has(sp.Sum) and p.has(Unknown)]):
             # Sums over unknowns do not combine, so the form in which they were derived is the clearest.
             inside = (sp.Add(*map(self, bracket.args)) for bracket in brackets)
             found = [sp.Mul(self(sp.Mul(*(part for part in expr.args if part not in brackets))), *inside)]
@@ -101,23 +104,17 @@ class Tidier:
         found, polynomial = [], root.polynomial(x)
         if len(root.coefficients) == 3:  # the other root clears this one out of the denominator
             top, bottom = sp.fraction(cancel(expr))
-            if all(kernel == root or not kernel.has(root) for kernel in kernels([bottom])) and bottom.has(
-                root
-            ):
+            if all(kernel == root or not kernel.has(root) for kernel in kernels([bottom])) and bottom.has(root):
                 conjugate = bottom.xreplace({root: -root.coefficients[1] - root})
                 above, below = (simplify(side * conjugate) for side in (top, bottom))
                 form = NormalForm(above / below, self.conditions, thorough=False)
                 found += [self._product(form, form.ratio), *self._combinations(form)]
         here = root.xreplace(self.reference)
-        within = Tidier(
-            (), {**self.reference, x: sp.Rational(str(abs(here.evalf(15))))} if here.is_number else {}
-        )
+        within = Tidier((), {**self.reference, x: sp.Rational(str(abs(here.evalf(15))))} if here.is_number else {})
         for symbol in sorted(root.free_symbols, key=str):
             if len(line := polynomial_coefficients(polynomial, symbol) or []) == 2 and not symbol.is_integer:
                 found.append(
-                    within(expr.xreplace({root: x}).xreplace({symbol: -line[0] / line[1]})).xreplace(
-                        {x: root}
-                    )
+                    within(expr.xreplace({root: x}).xreplace({symbol: -line[0] / line[1]})).xreplace({x: root})
                 )
         return [form for form in found if form.atoms(Root) <= {root}]
 
@@ -138,11 +135,7 @@ class Tidier:
                 factors[place], constant = (-polynomial, exponent), -constant
         rest = sp.Mul(_monomial(form, powers), *(self._polynomial(form, part) ** e for part, e in factors))
         rest = _one_power_each(_absorbed(rest)) if form.meaning and rest.is_Mul else rest
-        return (
-            sp.Mul(constant, rest, evaluate=False)
-            if rest.is_Add and constant not in (1, -1)
-            else constant * rest
-        )
+        return sp.Mul(constant, rest, evaluate=False) if rest.is_Add and constant not in (1, -1) else constant * rest
 
     def _combinations(self, form: NormalForm) -> list[sp.Expr]:
         """Sums over the products of kernels that are not plain symbols, with and without a common factor."""
@@ -169,9 +162,7 @@ class Tidier:
         limit = size(best) - 2
         for places in choices:
             if 1 < len(groups := _grouped(form, polynomial, places)) < len(polynomial):
-                candidate = sp.Add(
-                    *(_Plain(self.conditions, self.reference)._product(form, Ratio(g)) for g in groups)
-                )
+                candidate = sp.Add(*(_Plain(self.conditions, self.reference)._product(form, Ratio(g)) for g in groups))
                 if size(candidate) < limit:
                     best, limit = candidate, size(candidate)
         return best
@@ -180,9 +171,7 @@ class Tidier:
         balance = sum(1 if c > 0 else -1 for c in polynomial.coeffs())
         if abs(balance) < len(polynomial) and self.reference:
             expr = form.field.expanded(polynomial).xreplace(form.meaning)
-            at = {
-                s: exact(self.reference.get(s, 1 if s.is_integer else sp.S.Half)) for s in expr.free_symbols
-            }
+            at = {s: exact(self.reference.get(s, 1 if s.is_integer else sp.S.Half)) for s in expr.free_symbols}
             with suppress(UndefinedError, NoMethodError):
                 if value := Evaluator(30, at, lambda *_: exact(sp.S.Half)).real(expr).real:
                     return bool(value < 0)
@@ -260,6 +249,6 @@ def _monomial(form: NormalForm, powers: list[tuple[sp.Expr, int]]) -> sp.Expr:
     for exponent, base in bases.items():
         if base.is_Pow and base.exp == -1:
             base, exponent = base.base, -exponent
-        shift = min((0, 1, -1, 2), key=lambda d: size(rest / base**d) + (2 if d else 0))
+        shift = min((0, 1, -1, 2), key=lambda d: size(rest / base**d) + (2 if d else 0) - 2 * (rest == base**d))
         merged, rest = merged * sp.Pow(base, exponent + shift), rest / base**shift
     return min(_one_power_each(merged * rest), apart, key=lambda form: size(form) + 2 * (form is apart))

@@ -33,9 +33,7 @@ ModelArgument = Annotated[
 Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
 Timeout = Annotated[
     float | None,
-    typer.Option(
-        metavar="SECONDS", callback=_seconds, help="Stop after this long; what is not done is undecided."
-    ),
+    typer.Option(metavar="SECONDS", callback=_seconds, help="Stop after this long; what is not done is undecided."),
 ]
 Lets = Annotated[
     list[str] | None, typer.Option("--let", metavar="DEF", help="Define a name: 'rho = lambda/mu', 'K = 6'.")
@@ -62,13 +60,11 @@ def _options(
 def report(
     sources: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[PAPER | FILE.py | MODEL]...", help="By default, every paper that ships with symq."
-        ),
+        typer.Argument(metavar="[PAPER | FILE.py | MODEL]...", help="By default, every paper that ships with symq."),
     ] = None,
-    output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write into.")
-    ] = Path("reports"),
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="DIR", help="The folder to write into.")] = Path(
+        "reports"
+    ),
     pdf: Annotated[bool, typer.Option("--pdf", help="Compile with pdflatex too.")] = False,
     json: Json = False,
     timeout: Timeout = None,
@@ -100,9 +96,7 @@ def derive(
 
     style = "json" if json else "latex" if latex else "text"
     raise typer.Exit(
-        commands.derive(
-            model, quantities or [], at or [], let or [], steps=steps, style=style, timeout=timeout
-        )
+        commands.derive(model, quantities or [], at or [], let or [], steps=steps, style=style, timeout=timeout)
     )
 
 
@@ -114,9 +108,7 @@ def check(
     let: Lets = None,
     consistent: Annotated[
         bool,
-        typer.Option(
-            "--consistent", help="Add the claims to the model's equations, and ask if a solution is left."
-        ),
+        typer.Option("--consistent", help="Add the claims to the model's equations, and ask if a solution is left."),
     ] = False,
     json: Json = False,
     timeout: Timeout = None,
@@ -125,9 +117,7 @@ def check(
     from symq.cli import commands
 
     raise typer.Exit(
-        commands.check(
-            model, claims, at or [], let or [], consistent=consistent, as_json=json, timeout=timeout
-        )
+        commands.check(model, claims, at or [], let or [], consistent=consistent, as_json=json, timeout=timeout)
     )
 
 

@@ -5,17 +5,19 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from symq import workers
 from symq.cli import render
 from symq.errors import InputError, excerpt
+from symq.models.model import Model
 from symq.models.modelfile import load
-from symq.notation.parser import prepare
-from symq.verify.ask import answer, out_of_time, require_known, stable, usual_quantities
+from symq.verify.ask import STATEMENTS, answer, out_of_time, require_known, usual_quantities
 from symq.verify.result import VERDICTS, VERIFIED, Result, prose
 from symq.verify.setting import setting
+from symq.workers import Deadline
 
 _QUIET_SECONDS = 2
 
@@ -50,26 +52,23 @@ def _assignments(texts: Sequence[str]) -> dict[str, str]:
     return values
 
 
-def answered(
-    names: Sequence[str], tasks: Sequence[Callable[[], Result]], style: str, timeout: float | None
+def _answered(
+    names: Sequence[str], tasks: Sequence[Callable[[], Result]], style: str, deadline: Deadline
 ) -> list[tuple[str, Any]]:
     """Each result's verdict and its printed form. Printing a long formula counts against the time limit too."""
 
-    def shown(result: Result) -> tuple[str, Any]:
-        return result.verdict, result.as_dict() if style == "json" else render.result(
-            result, latex=style == "latex"
-        )
+    def shown(task: Callable[[], Result]) -> tuple[str, Any]:
+        result = task()
+        return result.verdict, result.as_dict() if style == "json" else render.result(result, latex=style == "latex")
 
-    prepare()
     progress = Progress()
     outcomes = workers.run(
-        [lambda task=task: shown(task()) for task in tasks],  # type: ignore[misc]
-        timeout,
+        [partial(shown, task) for task in tasks],
+        deadline,
         lambda done, current: progress(f"{done} of {len(tasks)} done, now {excerpt(names[current])}"),
     )
-    return [
-        outcome or shown(out_of_time(name, timeout)) for name, outcome in zip(names, outcomes, strict=True)
-    ]
+    late = [partial(out_of_time, name, deadline.seconds) for name in names]
+    return [outcome or shown(instead) for outcome, instead in zip(outcomes, late, strict=True)]
 
 
 def _printed(words: str, outcomes: Sequence[tuple[str, Any]], style: str) -> int:
@@ -78,6 +77,12 @@ def _printed(words: str, outcomes: Sequence[tuple[str, Any]], style: str) -> int
     else:
         render.show([render.heading(words, latex=style == "latex"), *(shown for _, shown in outcomes)])
     return exit_code([verdict for verdict, _ in outcomes])
+
+
+def _unread(source: str, names: Sequence[str], style: str, deadline: Deadline) -> int:
+    """The time ran out before the input was read."""
+    tasks = [partial(out_of_time, name, deadline.seconds) for name in names or [source]]
+    return _printed(excerpt(source), _answered(names or [source], tasks, style, Deadline()), style)
 
 
 def derive(
@@ -90,19 +95,22 @@ def derive(
     style: str,
     timeout: float | None,
 ) -> int:
-    model, values = load(source), _assignments(at)
-    current = setting(model, lets, values)
-    quantities = quantities or usual_quantities(current.model)
-    require_known(current, quantities)
+    deadline, values = Deadline(timeout), _assignments(at)
+
+    def read() -> tuple[Model, str, Sequence[str]]:
+        current = setting(model := load(source), lets, values)
+        require_known(current, quantities)
+        return model, current.model.words, quantities or usual_quantities(current.model)
+
+    if (found := deadline(read)) is None:
+        return _unread(source, quantities, style, deadline)
+    model, words, asked = found
     # All quantities come from one derivation, so it is shown once.
-    first = next(
-        (place for place, text in enumerate(quantities) if text not in ("stability", "equations")), 0
-    )
+    first = next((place for place, text in enumerate(asked) if text not in STATEMENTS), 0)
     tasks = [
-        lambda text=text, place=place: answer(model, text, lets, values, steps=steps and place == first)
-        for place, text in enumerate(quantities)
+        partial(answer, model, text, lets, values, steps=steps and place == first) for place, text in enumerate(asked)
     ]
-    return _printed(current.model.words, answered(quantities, tasks, style, timeout), style)
+    return _printed(words, _answered(asked, tasks, style, deadline), style)
 
 
 def check(
@@ -117,47 +125,45 @@ def check(
 ) -> int:
     from symq.verify import check as checking
 
-    model, style = load(source), "json" if as_json else "text"
-    current = setting(model, lets, _assignments(at))
-    works: list[Callable[[], Result]] = [
-        lambda claim=claim: checking.check(current, claim) for claim in claims
-    ]  # type: ignore[misc]
-    if consistent:
-        works = [lambda: checking.consistent(current, claims)]
-    tasks = [lambda work=work: stable(model, current, work) for work in works]
-    return _printed(current.model.words, answered(claims[: len(tasks)], tasks, style, timeout), style)
+    deadline, values, style = Deadline(timeout), _assignments(at), "json" if as_json else "text"
+
+    def read() -> tuple[Model, str]:
+        current = setting(model := load(source), lets, values)
+        for claim in claims:
+            checking.read(current, claim)
+        return model, current.model.words
+
+    groups = [claims] if consistent else [[claim] for claim in claims]
+    if (found := deadline(read)) is None:
+        return _unread(source, claims[: len(groups)], style, deadline)
+    model, words = found
+    tasks = [partial(checking.verdict, model, group, lets, values, added=consistent) for group in groups]
+    return _printed(words, _answered(claims[: len(groups)], tasks, style, deadline), style)
 
 
 def report(sources: Sequence[str], folder: Path, *, pdf: bool, as_json: bool, timeout: float | None) -> int:
     from symq.publish.report import write_reports
     from symq.publish.sources import paper_from, shipped
 
-    papers = [paper_from(source) for source in dict.fromkeys(sources or shipped())]
-    written = write_reports(papers, folder, pdf=pdf, timeout=timeout, progress=Progress())
+    deadline, sources = Deadline(timeout), list(dict.fromkeys(sources or shipped()))
+    if (papers := deadline(lambda: [paper_from(source) for source in sources])) is None:
+        return _unread(", ".join(sources), sources, "json" if as_json else "text", deadline)
+    written = write_reports(papers, folder, pdf=pdf, deadline=deadline, progress=Progress())
     findings = [finding for one in written for finding in one.findings]
     if as_json:
-        results = [
-            {**f.result.as_dict(), **({"expected": f.item.expect} if f.item.expect else {})} for f in findings
-        ]
-        print(
-            json.dumps(
-                {"results": results, "files": [str(path) for one in written for path in one.paths]}, indent=2
-            )
-        )
+        results = [{**f.result.as_dict(), **({"expected": f.item.expect} if f.item.expect else {})} for f in findings]
+        print(json.dumps({"results": results, "files": [str(path) for one in written for path in one.paths]}, indent=2))
     else:
         blocks = []
         for one in written:
             counts = Counter(result.verdict for result in one.results)
             lines = [
-                f"{one.paper.key}: "
-                + (", ".join(f"{counts[v]} {v}" for v in VERDICTS if counts[v]) or "no entries")
+                f"{one.paper.key}: " + (", ".join(f"{counts[v]} {v}" for v in VERDICTS if counts[v]) or "no entries")
             ]
             for finding in one.findings:
                 if finding.result.verdict == "refuted" or not finding.as_expected:
                     lines.append(render.finding(finding.result, finding.item.expect, finding.as_expected))
-            lines += [f"wrote {path}" for path in one.paths] or [
-                "the time ran out, so the earlier report is kept"
-            ]
+            lines += [f"wrote {path}" for path in one.paths] or ["the time ran out, so the earlier report is kept"]
             blocks.append("\n".join(lines))
         render.show(blocks)
     if problems := [one.problem for one in written if one.problem]:

@@ -7,7 +7,8 @@ from symq.notation.layout import Formula, plain
 from symq.verify.result import Result, prose
 
 _COLOURS = {"proved": "green", "agrees": "blue", "refuted": "red", "undecided": "yellow", "unchecked": "dim"}
-_LONGEST_FRACTION = 70
+# Past these lengths an exact number is left to --json, and its value is shown alone.
+_LONGEST_FRACTION, _LONGEST_NUMBER = 70, 300
 
 
 def show(blocks: Sequence[str]) -> None:
@@ -42,12 +43,13 @@ def result(found: Result, *, latex: bool = False) -> str:
         lines.append("% " * latex + prose(step.text))
         lines += ["    " * (not latex) + line for shown in step.formulas for line in formula(shown)]
     head = f"{found.subject.latex if latex else found.name} = " if found.subject else ""
-    is_fraction = found.formula is not None and found.subject is not None and found.expr.is_Rational
-    if found.formula and not (is_fraction and len(found.formula.text) > _LONGEST_FRACTION):
-        lines += formula(
-            found.formula,
-            "stable if " if found.name == "stability" and found.expr.args and not latex else head,
-        )
+    longest = (
+        _LONGEST_FRACTION if found.value and found.expr is not None and found.expr.is_Rational else _LONGEST_NUMBER
+    )
+    if found.formula and not (found.value and not latex and len(found.formula.text) > longest):
+        if found.name == "stability" and not latex:
+            head = "stable if " if found.expr.args else "stable "
+        lines += formula(found.formula, head)
         if found.value and not found.expr.is_Integer:
             lines.append(f"{margin}value: {found.value}")
     else:

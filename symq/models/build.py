@@ -21,9 +21,7 @@ UNLIMITED = ("inf", "infinity", "infty", "oo", "∞", r"\infty")
 _RESERVED = ("P", "A", "equations", "stability", "pgf")
 
 
-def table(
-    given: Any, keys: Collection[str] | None = None, required: Collection[str] = ()
-) -> Mapping[Any, Any]:
+def table(given: Any, keys: Collection[str] | None = None, required: Collection[str] = ()) -> Mapping[Any, Any]:
     if not isinstance(given, Mapping):
         raise InputError(f"expected a table such as {{ name = ... }}, not {excerpt(repr(given))}")
     for key in given:
@@ -133,12 +131,8 @@ def chain(
     # A parameter that bounds, compares with or changes the state counts things, so it is a whole number.
     counting = [bound for variable in variables for bound in variable[1:]] + list(first.values())
     counting += [part for event in made for part in (event.when, *(value for _, value in event.change))]
-    counting += [
-        part for event in made for part in event.rate.atoms(sp.Min, sp.Max) if _compares_directly(part)
-    ]
-    whole = {
-        symbol: count(symbol.name) for symbol in sp.Tuple(*counting).free_symbols if not symbol.is_integer
-    }
+    counting += [part for event in made for part in event.rate.atoms(sp.Min, sp.Max) if _compares_directly(part)]
+    whole = {symbol: count(symbol.name) for symbol in sp.Tuple(*counting).free_symbols if not symbol.is_integer}
     return Chain(
         tuple(Variable(s, low.xreplace(whole), high.xreplace(whole)) for s, low, high in variables),
         tuple(event.substituted(whole) for event in made),
@@ -150,9 +144,7 @@ def chain(
 def _compares_directly(extreme: sp.Expr) -> bool:
     """Whether it is like min(n, c), and not like min(n*mu, theta)."""
     terms = [term.as_coeff_Mul() for arg in extreme.args for term in sp.Add.make_args(arg)]
-    return all(c.is_Integer and rest.is_Atom for c, rest in terms) and any(
-        s.is_integer for s in extreme.free_symbols
-    )
+    return all(c.is_Integer and rest.is_Atom for c, rest in terms) and any(s.is_integer for s in extreme.free_symbols)
 
 
 def _sympy_symbols(given: Any) -> set[sp.Symbol]:

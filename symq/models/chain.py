@@ -12,7 +12,7 @@ import sympy as sp
 from symq.errors import InputError, located
 from symq.models.laws import Law
 from symq.models.model import Model
-from symq.models.values import distinct, positive
+from symq.models.values import distinct, positive, within_states
 from symq.notation.layout import plain, quoted
 
 
@@ -81,11 +81,15 @@ class Chain(Model):
     def conditions(self) -> tuple[sp.Basic, ...]:
         found = []
         for variable, first in zip(self.variables, self.first_state, strict=True):
+            within_states(f"the range of {variable.symbol}", sp.Tuple(variable.low, variable.high, first))
             if variable.holds(first) == sp.false:
                 span = f"{plain(variable.low)}..{plain(variable.high)}"
                 raise InputError(f"{variable.symbol} starts at {plain(first)}, outside its range {span}")
             found += sp.And.make_args(variable.holds(first))
         for event in self.events:
+            with located(event.place):
+                parts = [event.when, *(value for _, value in event.change), *event.rate.atoms(sp.Min, sp.Max)]
+                within_states("a threshold or a jump", sp.Tuple(*parts))
             constant, varying = event.rate.as_independent(*self.symbols, as_Add=False)
             # Otherwise the sign depends on the state, and is checked in each state that the chain reaches.
             if varying.xreplace({s: sp.Dummy(nonnegative=True) for s in self.symbols}).is_nonnegative:
@@ -124,8 +128,4 @@ class Chain(Model):
         return f"A Markov chain with {', '.join(ranges)}: {'; '.join(events)}."
 
     def label(self, state: tuple[int, ...]) -> str:
-        return (
-            "("
-            + ", ".join(f"{symbol}={value}" for symbol, value in zip(self.symbols, state, strict=True))
-            + ")"
-        )
+        return "(" + ", ".join(f"{symbol}={value}" for symbol, value in zip(self.symbols, state, strict=True)) + ")"

@@ -41,9 +41,7 @@ def as_rational(constant: sp.Expr) -> fmpq:
     )
 
 
-def compiled(
-    expr: sp.Basic, symbols: Sequence[sp.Symbol], lift: Lift = as_rational
-) -> Callable[[State], Any]:
+def compiled(expr: sp.Basic, symbols: Sequence[sp.Symbol], lift: Lift = as_rational) -> Callable[[State], Any]:
     """The expression as a quick function of the state. It is built from closures: no text is executed."""
     if expr in (sp.true, sp.false):
         truth = bool(expr)
@@ -91,9 +89,7 @@ class Mover:
         ]
 
     def _fault(self, event: Event, state: State, cause: str) -> str:
-        return ": ".join(
-            filter(None, (self.chain.place, event.place, f"in state {self.chain.label(state)} {cause}"))
-        )
+        return ": ".join(filter(None, (self.chain.place, event.place, f"in state {self.chain.label(state)} {cause}")))
 
     def __call__(self, state: State) -> list[tuple[Event, State, Any]]:
         moves = []
@@ -113,9 +109,7 @@ class Mover:
                     name, _, top = self.chain.variables[place]
                     cause = f"it sets {name} to {value}, outside {low}..{plain(top)}; add a `when` that rules this out"
                     raise InputError(self._fault(event, state, cause))
-                target[place] = (
-                    int(value) if high is not None or self._cap is None else min(int(value), self._cap)
-                )
+                target[place] = int(value) if high is not None or self._cap is None else min(int(value), self._cap)
             moves.append((event, tuple(target), rate))
         return moves
 
@@ -137,9 +131,7 @@ class TooManyStatesError(InputError):
     pass
 
 
-def explore(
-    chain: Chain, lift: Lift = as_rational, cap: int | None = None, most: int = limits.STATES
-) -> Graph:
+def explore(chain: Chain, lift: Lift = as_rational, cap: int | None = None, most: int = limits.STATES) -> Graph:
     """The states reached from the chain's start, nearest first."""
     if chain.sizes:
         raise NoMethodError(f"the states cannot be listed while {chain.sizes[0]} is a symbol")
@@ -196,9 +188,7 @@ def recurrent(chain: Chain, graph: Graph) -> Graph:
     closed = [members for members, is_closed in classes(graph.moves) if is_closed]
     if len(closed) > 1:
         shown = [
-            "{"
-            + ", ".join([chain.label(graph.states[i]) for i in members[:3]] + ["..."] * (len(members) > 3))
-            + "}"
+            "{" + ", ".join([chain.label(graph.states[i]) for i in members[:3]] + ["..."] * (len(members) > 3)) + "}"
             for members in closed[:4]
         ]
         raise InputError(
@@ -218,6 +208,4 @@ def past_thresholds(chain: Chain) -> int:
     """A level well past the chain's start, its thresholds and its jumps."""
     changes = [value for event in chain.events for _, value in event.change]
     jumps = [4 * abs(int(n)) for value in (*changes, *chain.first_state) for n in value.atoms(sp.Integer)]
-    return max(
-        past(*changes, *(part for event in chain.events for part in (event.rate, event.when))), *jumps, 0
-    )
+    return max(past(*changes, *(part for event in chain.events for part in (event.rate, event.when))), *jumps, 0)

@@ -42,9 +42,7 @@ def _size(text: str) -> sp.Expr:
     if (name := checked_name(text)).partition("_")[0] in ("lambda", "mu"):
         raise InputError(f"{name} is a rate, and cannot be a size too")
     if name in ("FCFS", "FIFO", "LCFS", "LIFO", "PS", "SIRO", "GD"):
-        raise InputError(
-            f"{name} is a discipline; symq's queues are first come first served, so leave it out"
-        )
+        raise InputError(f"{name} is a discipline; symq's queues are first come first served, so leave it out")
     return parameter(name)
 
 
@@ -55,7 +53,5 @@ def _law(letter: str, rate: sp.Symbol, name: str) -> Law:
         order = _size(erlang[1])
         return Erlang(order, order * rate)
     if letter not in ("M", "D"):
-        raise InputError(
-            f"{excerpt(letter)!r} is not a law; use M, D, E_k, G or GI, or a model file for other laws"
-        )
+        raise InputError(f"{excerpt(letter)!r} is not a law; use M, D, E_k, G or GI, or a model file for other laws")
     return Exp(rate) if letter == "M" else Det(1 / rate)

@@ -67,6 +67,11 @@ class Law:
     def has_phases(self) -> bool:
         return self.kind in ("Exp", "Erlang", "HyperExp") and not self.name
 
+    @property
+    def phases(self) -> sp.Expr:
+        """How many there are, in a law that has them."""
+        return self.arguments[0] if self.kind == "Erlang" else sp.Integer(len(self.parts))
+
     @cached_property
     def parts(self) -> tuple[Part, ...]:
         one, first, last = sp.S.One, self.arguments[0], self.arguments[-1]
@@ -88,9 +93,7 @@ class Law:
         if self.is_abstract:
             return tuple(c for rate in self.arguments for c in positive("the rate of General", rate))
         if self.kind == "Erlang" and not self.arguments[0].is_integer:
-            raise InputError(
-                f"Erlang needs a whole number of phases, not {plain(self.arguments[0])}; use Gamma"
-            )
+            raise InputError(f"Erlang needs a whole number of phases, not {plain(self.arguments[0])}; use Gamma")
         found: list[sp.Basic] = []
         for weight, shape, a, b in self.parts:
             found += positive(f"a probability of {self.kind}", weight, or_zero=True)
@@ -114,9 +117,7 @@ class Law:
         of_shape: dict[str, Callable[[sp.Expr, sp.Expr], sp.Expr]] = {
             "fixed": lambda a, b: a**order,
             "gamma": lambda a, b: sp.Mul(*(a + j for j in range(order))) / b**order,
-            "uniform": lambda a, b: (
-                sp.Add(*(a**j * b ** (order - j) for j in range(order + 1))) / (order + 1)
-            ),
+            "uniform": lambda a, b: sp.Add(*(a**j * b ** (order - j) for j in range(order + 1))) / (order + 1),
         }
         return sp.Add(*(weight * of_shape[shape](a, b) for weight, shape, a, b in self.parts))
 
@@ -130,9 +131,7 @@ class Law:
         of_shape: dict[str, Callable[[sp.Expr, sp.Expr], sp.Expr]] = {
             "fixed": lambda a, b: (-a) ** order * sp.exp(-a * s),
             "gamma": lambda a, b: (b / (b + s)) ** a * sp.Mul(*(-(a + j) / (b + s) for j in range(order))),
-            "uniform": lambda a, b: (
-                ((sp.exp(-a * x) - sp.exp(-b * x)) / (b - a) / x).diff(x, order).xreplace({x: s})
-            ),
+            "uniform": lambda a, b: ((sp.exp(-a * x) - sp.exp(-b * x)) / (b - a) / x).diff(x, order).xreplace({x: s}),
         }
         return sp.Add(*(weight * of_shape[shape](a, b) for weight, shape, a, b in self.parts))
 
@@ -190,13 +189,9 @@ class Law:
 
     def __str__(self) -> str:
         def shown(argument: sp.Basic) -> str:
-            return (
-                f"[{', '.join(map(plain, argument))}]" if isinstance(argument, sp.Tuple) else plain(argument)
-            )
+            return f"[{', '.join(map(plain, argument))}]" if isinstance(argument, sp.Tuple) else plain(argument)
 
-        return (
-            f"{self.kind}({', '.join([self.name] * self.is_abstract + [shown(a) for a in self.arguments])})"
-        )
+        return f"{self.kind}({', '.join([self.name] * self.is_abstract + [shown(a) for a in self.arguments])})"
 
 
 def _law(kind: str, arguments: Sequence[Any]) -> Law:
@@ -269,9 +264,7 @@ def law(given: Any, names: Mapping[str, sp.Symbol] | None = None) -> Law:
     if kind == "General" and (node.children[0].kind != "name" or len(node.children) > 2):
         raise InputError(f"write {USAGE[kind]}")
     if kind == "General":
-        return General(
-            printer.text(node.children[0]), *(declared(c, names).value(c) for c in node.children[1:])
-        )
+        return General(printer.text(node.children[0]), *(declared(c, names).value(c) for c in node.children[1:]))
     arguments = [declared(child, names).read(child) for child in node.children]
     if kind in ("HyperExp", "Discrete"):  # [x] alone is read as a bracket
         arguments = [argument if isinstance(argument, sp.Tuple) else [argument] for argument in arguments]

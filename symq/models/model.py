@@ -33,9 +33,7 @@ class Model(ABC):
     def _symbols(self) -> set[sp.Symbol]: ...
 
     @abstractmethod
-    def substituted(
-        self, values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[str, Law] | None = None
-    ) -> Self: ...
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[str, Law] | None = None) -> Self: ...
 
     @property
     def laws(self) -> tuple[Law, ...]:
@@ -67,8 +65,7 @@ class Model(ABC):
                 continue
             symbol = self.parameters[name]
             own = {
-                s: self.parameters.get(s.name, count(s.name) if symbol.is_integer else s)
-                for s in value.free_symbols
+                s: self.parameters.get(s.name, count(s.name) if symbol.is_integer else s) for s in value.free_symbols
             }
             numbers[symbol] = value = value.xreplace(own)
             positive(name, value)

@@ -21,11 +21,12 @@ Change = tuple[tuple[sp.Symbol, sp.Expr], ...]
 @cache
 def as_chain(queue: Queue) -> Chain:
     phased = [place for place, law in enumerate(queue.arrivals) if not law.is_exponential]
-    variables, events = [], []
+    variables = []
+    events: list[Event] = []
     for place, law in enumerate(queue.arrivals):
         phase = state_symbol("phase" if len(phased) == 1 else f"phase_{place + 1}")
         if place in phased:
-            variables.append(Variable(phase, sp.S.One, _phase_count(law)))
+            variables.append(Variable(phase, sp.S.One, law.phases))
         for tick in _stream(law, phase):
             events += _admissions(queue, tick) if tick.arrival else [tick]
     variables.append(Variable(N, sp.S.Zero, queue.room))
@@ -38,10 +39,6 @@ def between_renewals(queue: Queue) -> Chain:
     return as_chain(replace(queue, arrivals=tuple(law for law in queue.arrivals if law.is_exponential)))
 
 
-def _phase_count(law: Law) -> sp.Expr:
-    return law.arguments[0] if law.kind == "Erlang" else sp.Integer(len(law.parts))
-
-
 def _stream(law: Law, phase: sp.Symbol) -> Iterator[Event]:
     if law.kind == "Exp":
         yield Event(law.rate, arrival=True)
@@ -52,13 +49,11 @@ def _stream(law: Law, phase: sp.Symbol) -> Iterator[Event]:
     else:
         for now, running in enumerate(law.parts, 1):
             for then, drawn in enumerate(law.parts, 1):
-                yield Event(
-                    running.b * drawn.weight, ((phase, sp.Integer(then)),), sp.Eq(phase, now), arrival=True
-                )
+                yield Event(running.b * drawn.weight, ((phase, sp.Integer(then)),), sp.Eq(phase, now), arrival=True)
 
 
 def _stages(queue: Queue) -> list[sp.Symbol]:
-    stages = 0 if queue.service.is_exponential else int(_phase_count(queue.service))
+    stages = 0 if queue.service.is_exponential else int(queue.service.phases)
     return [state_symbol(f"stage_{number}") for number in range(1, stages + 1)]
 
 
@@ -92,11 +87,7 @@ def _services(queue: Queue) -> Iterator[Event]:
     law, stages, leaves = queue.service, _stages(queue), (N, N - 1)
     if not stages:
         busy = (
-            sp.S.One
-            if queue.servers == 1
-            else N
-            if queue.servers in (sp.oo, queue.room)
-            else sp.Min(N, queue.servers)
+            sp.S.One if queue.servers == 1 else N if queue.servers in (sp.oo, queue.room) else sp.Min(N, queue.servers)
         )
         yield Event(law.rate * busy, (leaves,), N > 0)
     for place, stage in enumerate(stages):

@@ -45,9 +45,7 @@ class Observer:
         """The number in the system: a chain's measure L, or else its variable n, or its only variable."""
         named = [v.symbol for v in self.variables if v.symbol.name == "n" or len(self.variables) == 1]
         if "L" not in self.measures and not named:
-            raise InputError(
-                'the chain does not say what the number in the system is; add L = "..." to [measures]'
-            )
+            raise InputError('the chain does not say what the number in the system is; add L = "..." to [measures]')
         return self.measures.get("L", named[0] if named else None)
 
     @property
@@ -67,9 +65,7 @@ class Observer:
                 return variable
         corners = [self.size.xreplace({v.symbol: v[end] for v in self.variables}) for end in (1, 2)]
         rises = (
-            all(self.size.diff(v.symbol).is_nonnegative for v in self.variables)
-            if self.size.is_polynomial()
-            else False
+            all(self.size.diff(v.symbol).is_nonnegative for v in self.variables) if self.size.is_polynomial() else False
         )
         return Variable(self.size, *(corners if rises else (sp.S.Zero, sp.oo)))
 
@@ -80,9 +76,7 @@ class Observer:
         """The long-run sum, per unit time, of a function of the state that each arrival finds."""
         if (chain := markov_chain(self.model)) is not None:
             if not any(event.arrival for event in chain.events):
-                raise InputError(
-                    "the chain does not say which events are arrivals; mark them with arrival = true"
-                )
+                raise InputError("the chain does not say which events are arrivals; mark them with arrival = true")
             plain = isinstance(self.model, Queue) and all(law.is_exponential for law in self.model.arrivals)
             if not plain:
                 return mean(function * sp.Add(*(event.intensity for event in chain.events if event.arrival)))
@@ -105,21 +99,15 @@ class Observer:
         if isinstance(self.model, Queue):
             return self.arriving(self.admitted)
         assert isinstance(self.model, Chain)
-        return mean(
-            sp.Add(*(e.intensity * sp.Max(e.after(self.size) - self.size, 0) for e in self.model.events))
-        )
+        return mean(sp.Add(*(e.intensity * sp.Max(e.after(self.size) - self.size, 0) for e in self.model.events)))
 
     @property
     def blocked(self) -> sp.Expr:
         """Arrivals turned away per unit time."""
         if isinstance(self.model, Queue):
-            return self.arriving(
-                sp.S.Zero if self.model.room == sp.oo else indicator(sp.Eq(N, self.model.room))
-            )
+            return self.arriving(sp.S.Zero if self.model.room == sp.oo else indicator(sp.Eq(N, self.model.room)))
         assert isinstance(self.model, Chain)
-        lost = (
-            e.intensity * indicator(e.after(self.size) <= self.size) for e in self.model.events if e.arrival
-        )
+        lost = (e.intensity * indicator(e.after(self.size) <= self.size) for e in self.model.events if e.arrival)
         return mean(sp.Add(*lost))
 
     @property
@@ -131,17 +119,13 @@ class Observer:
         assert isinstance(self.model, Chain)
         waiting = self.waiting
         return mean(
-            sp.Add(
-                *(e.intensity * indicator(e.after(waiting) > waiting) for e in self.model.events if e.arrival)
-            )
+            sp.Add(*(e.intensity * indicator(e.after(waiting) > waiting) for e in self.model.events if e.arrival))
         )
 
     def selection(self, quantity: Quantity) -> sp.Expr:
         """1 in the states that P(3) or P(phase=1, n>0) is about."""
         pairs = zip(quantity.keys or [("N", "=")], quantity.arguments, strict=True)
-        return sp.Mul(
-            *(indicator(RELATIONS[sign](self.variable(key).symbol, value)) for (key, sign), value in pairs)
-        )
+        return sp.Mul(*(indicator(RELATIONS[sign](self.variable(key).symbol, value)) for (key, sign), value in pairs))
 
     def wait_transform(self, s: sp.Expr) -> sp.Expr:
         queue = self.model
@@ -150,11 +134,7 @@ class Observer:
                 return sp.S.One
             rate, ahead = queue.servers * queue.service.rate, sp.Max(N - queue.servers + 1, 0)
             return self.arriving(self.admitted * (rate / (rate + s)) ** ahead) / self.throughput
-        if (
-            isinstance(queue, Queue)
-            and queue.room == sp.oo
-            and all(law.is_exponential for law in queue.arrivals)
-        ):
+        if isinstance(queue, Queue) and queue.room == sp.oo and all(law.is_exponential for law in queue.arrivals):
             # Those in line when a customer starts service are the Poisson arrivals during its wait.
             return mean((1 - s / queue.poisson_rate) ** self.waiting)
         raise NoMethodError(

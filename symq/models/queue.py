@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import comb, prod
 from typing import Self
 
 import sympy as sp
 
+from symq import limits
 from symq.errors import InputError
 from symq.models.laws import Law
 from symq.models.model import Model
-from symq.models.values import NegativeRateError, distinct
+from symq.models.values import NegativeRateError, distinct, within_states
 from symq.notation.layout import plain, quoted
 
 
@@ -27,10 +29,9 @@ class Queue(Model):
     def __post_init__(self) -> None:
         for what in ("servers", "capacity", "sources"):
             size = getattr(self, what)
+            within_states("the capacity" if what == "capacity" else f"the number of {what}", size)
             if size != sp.oo and not (size.is_integer and size.is_positive is not False):
-                raise InputError(
-                    f"{what} must be a whole number from 1 up, a name or inf, but is {plain(size)}"
-                )
+                raise InputError(f"{what} must be a whole number from 1 up, a name or inf, but is {plain(size)}")
         if self.servers != sp.oo and (self.capacity < self.servers) == sp.true:
             raise NegativeRateError(
                 f"the capacity {plain(self.capacity)} is less than the {plain(self.servers)} servers; "
@@ -38,6 +39,19 @@ class Queue(Model):
             )
         if self.sources != sp.oo and not (len(self.arrivals) == 1 and self.arrivals[0].is_exponential):
             raise InputError("finite sources need one exponential arrival law: the idle time of each source")
+        if self.is_markovian:
+            self._refuse_too_many_phases()
+
+    def _refuse_too_many_phases(self) -> None:
+        """Counts the states, of the lowest levels if the room is unlimited, before any is listed."""
+        *streams, stages = (int(law.phases) if law.phases.is_Integer else 1 for law in self.laws)
+        if stages > limits.SERVICE_PHASES:
+            raise InputError(f"a service time has more phases than the limit of {limits.SERVICE_PHASES}")
+        servers, room = (int(size) if size.is_Integer else 0 for size in (self.servers, self.room))
+        servers = min(servers, room or servers)
+        # The ways to spread the busy servers over the stages: at the levels up to `servers`, and at each later one.
+        ways = comb(servers + stages, stages) + max(room - servers, 0) * comb(servers + stages - 1, servers)
+        within_states("the queue with its phases", prod(streams) * ways - 1)
 
     @property
     def laws(self) -> tuple[Law, ...]:
@@ -46,11 +60,7 @@ class Queue(Model):
     @property
     def room(self) -> sp.Expr:
         """The most customers that can be present."""
-        return (
-            self.sources
-            if self.capacity == sp.oo or (self.capacity > self.sources) == sp.true
-            else self.capacity
-        )
+        return self.sources if self.capacity == sp.oo or (self.capacity > self.sources) == sp.true else self.capacity
 
     @property
     def is_markovian(self) -> bool:
@@ -63,9 +73,7 @@ class Queue(Model):
     def renewal(self) -> Law | None:
         """The one stream that is not Poisson, if all else is exponential and the queue is no Markov chain."""
         others = [law for law in self.arrivals if not law.is_exponential]
-        return (
-            others[0] if len(others) == 1 and self.service.is_exponential and not self.is_markovian else None
-        )
+        return others[0] if len(others) == 1 and self.service.is_exponential and not self.is_markovian else None
 
     @property
     def poisson_rate(self) -> sp.Expr:
@@ -73,17 +81,11 @@ class Queue(Model):
 
     @property
     def is_mg1(self) -> bool:
-        return (
-            all(law.is_exponential for law in self.arrivals) and self.servers == 1 and self.sources == sp.oo
-        )
+        return all(law.is_exponential for law in self.arrivals) and self.servers == 1 and self.sources == sp.oo
 
     @cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
-        sizes = [
-            self.servers <= size
-            for size in (self.capacity, self.sources)
-            if sp.oo not in (size, self.servers)
-        ]
+        sizes = [self.servers <= size for size in (self.capacity, self.sources) if sp.oo not in (size, self.servers)]
         sizes += [self.capacity <= self.sources] if sp.oo not in (self.capacity, self.sources) else []
         ordered = [size for size in sizes if size != sp.false and not (size.is_Relational and size.lts == 1)]
         return distinct([*ordered, *(condition for law in self.laws for condition in law.conditions)])
@@ -97,31 +99,21 @@ class Queue(Model):
             concrete = (laws or {}).get(law.name) if law.is_abstract else None
             return (replace(concrete, name=law.name) if concrete else law).at(values)
 
-        servers, capacity, sources = (
-            size.xreplace(values) for size in (self.servers, self.capacity, self.sources)
-        )
+        servers, capacity, sources = (size.xreplace(values) for size in (self.servers, self.capacity, self.sources))
         return type(self)(tuple(map(one, self.arrivals)), one(self.service), servers, capacity, sources)
 
     @property
     def words(self) -> str:
         streams = " merged with ".join(map(_stream, self.arrivals))
         if self.sources != sp.oo:
-            streams = (
-                f"{quoted(self.sources)} sources, each calling at rate {quoted(self.poisson_rate)} while idle"
-            )
+            streams = f"{quoted(self.sources)} sources, each calling at rate {quoted(self.poisson_rate)} while idle"
         servers = {sp.S.One: "one server", sp.oo: "infinitely many servers"}.get(self.servers)
         if self.capacity == self.servers:
             room = "nobody waits" if self.servers == sp.oo else "no waiting room"
         else:
-            room = (
-                "unlimited waiting room"
-                if self.capacity == sp.oo
-                else f"room for {quoted(self.capacity)} in all"
-            )
+            room = "unlimited waiting room" if self.capacity == sp.oo else f"room for {quoted(self.capacity)} in all"
         service = (
-            f"exponential at rate {quoted(self.service.rate)}"
-            if self.service.is_exponential
-            else _times(self.service)
+            f"exponential at rate {quoted(self.service.rate)}" if self.service.is_exponential else _times(self.service)
         )
         servers = servers or f"{quoted(self.servers)} servers"
         return f"{streams[0].upper()}{streams[1:]}; {servers}, with service times {service}; {room}."

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from symq import limits
 from symq.algebra.signs import positivity, sign
 from symq.errors import InputError, did_you_mean, excerpt
 from symq.notation.layout import plain
@@ -29,9 +30,7 @@ class NegativeRateError(InputError):
 def declared(node: Node, names: Mapping[str, sp.Symbol] | None) -> Reader:
     """A reader for the node: with `names` it knows those alone, and otherwise every name is a parameter."""
     if names is None:
-        names = {
-            name: parameter(name) for name in sorted(node.names()) if is_name(name) and name not in _CONSTANTS
-        }
+        names = {name: parameter(name) for name in sorted(node.names()) if is_name(name) and name not in _CONSTANTS}
     return Reader(Scope(names))
 
 
@@ -71,9 +70,7 @@ def number(given: Any, names: Mapping[str, sp.Symbol] | None = None) -> sp.Expr:
 def checked_name(given: Any) -> str:
     name = canonical(str(given))
     if not is_name(name) or name in ("and", "or", "not", "inf"):
-        raise InputError(
-            f"{excerpt(str(given))!r} cannot be a name: use letters, digits and _, a letter first"
-        )
+        raise InputError(f"{excerpt(str(given))!r} cannot be a name: use letters, digits and _, a letter first")
     return name
 
 
@@ -82,11 +79,15 @@ def positive(what: str, value: sp.Expr, *, or_zero: bool = False) -> list[sp.Bas
     side = sp.sign(value) if value.is_number else sign(value)
     if side == -1 or (side == 0 and not or_zero) or value.is_infinite:
         kind = "must not be negative" if or_zero else "must be positive"
-        raise NegativeRateError(
-            f"{what} {'must be finite' if value.is_infinite else kind}, but is {plain(value)}"
-        )
+        raise NegativeRateError(f"{what} {'must be finite' if value.is_infinite else kind}, but is {plain(value)}")
     return [] if side in (0, 1) else [positivity(value)]
 
 
 def distinct(conditions: Iterable[sp.Basic]) -> tuple[sp.Basic, ...]:
     return tuple(condition for condition in dict.fromkeys(conditions) if condition != sp.true)
+
+
+def within_states(what: str, size: sp.Expr | int) -> None:
+    """Refuses a size, a bound or an index that holds a number past the limit on states."""
+    if any(abs(n) >= limits.STATES for n in sp.S(size).atoms(sp.Integer)):
+        raise InputError(f"{what} is past the limit of {limits.STATES:,} states")

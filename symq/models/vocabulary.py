@@ -9,7 +9,9 @@ from symq.errors import InputError, did_you_mean
 from symq.models.model import Model
 from symq.models.quantities import markov_chain, observer
 from symq.models.queue import Queue
+from symq.models.values import within_states
 from symq.notation.atoms import Distribution, Quantity, Transform
+from symq.notation.layout import plain
 from symq.notation.scope import Argument, Function, Scope, Signature
 
 SPELLINGS = {
@@ -31,18 +33,32 @@ GLOSSARY = {
     "residual": "`residual(k, x)` is the probability of `k` present and less than `x` to go until the next renewal",
     "transition": "`transition(i, j, t)` is the probability of going from `i` to `j` in a time `t` without renewals",
 }
+_HIGHEST_MOMENT = 50
 _SIZE_NAMES = ("N", "X")
+
+
+def _is_order(value: sp.Expr) -> bool:
+    return not value.is_number or bool(value.is_Integer and 0 <= value <= _HIGHEST_MOMENT)
 
 
 def _function(name: str, *arities: int) -> Function:
     def apply(arguments: Sequence[Argument]) -> sp.Expr:
         if len(arguments) not in arities or any(argument.key for argument in arguments):
-            raise InputError(
-                f"{name} takes {' or '.join(map(str, arities))} plain argument{'s' * (arities != (1,))}"
-            )
+            raise InputError(f"{name} takes {' or '.join(map(str, arities))} plain argument{'s' * (arities != (1,))}")
+        if name == "moment" and not _is_order(arguments[0].value):
+            raise InputError(f"moment takes a whole number from 0 to {_HIGHEST_MOMENT}")
+        for argument in {"embedded": arguments, "jump": arguments, "residual": arguments[:-1]}.get(name, ()):
+            _require_state(name, argument)
         return Quantity(name, *(argument.value for argument in arguments))
 
     return apply
+
+
+def _require_state(name: str, argument: Argument) -> None:
+    within_states(f"the argument of {name}", argument.value)
+    rates = [s for s in argument.value.free_symbols if s.is_positive and not s.is_integer]
+    if argument.sign in ("", "=") and (argument.value.is_integer is False or rates):
+        raise InputError(f"{name} takes a whole number, not {plain(argument.value)}")
 
 
 def _probability(model: Model, name: str) -> Function:
@@ -50,12 +66,12 @@ def _probability(model: Model, name: str) -> Function:
 
     def apply(arguments: Sequence[Argument]) -> sp.Expr:
         values = [argument.value for argument in arguments]
+        for argument in arguments:
+            _require_state(name, argument)
         if not any(argument.key for argument in arguments):
             if len(arguments) == 1:
                 return Quantity(name, *values)
-            raise InputError(
-                f"name the state variables, as in {name}({', '.join(v + '=...' for v in variables)})"
-            )
+            raise InputError(f"name the state variables, as in {name}({', '.join(v + '=...' for v in variables)})")
         keys = []
         for argument in arguments:
             if argument.key not in (*variables, *_SIZE_NAMES):
@@ -83,18 +99,13 @@ def vocabulary(model: Model) -> Scope:
         if model.renewal:
             called |= {"embedded": _function("embedded", 1), "jump": _function("jump", 2)}
             called |= {"residual": _function("residual", 1, 2), "transition": _function("transition", 3)}
-        symbols |= {
-            "E[S]": model.service.moment(1),
-            "Var[S]": model.service.moment(2) - model.service.moment(1) ** 2,
-        }
+        symbols |= {"E[S]": model.service.moment(1), "Var[S]": model.service.moment(2) - model.service.moment(1) ** 2}
         symbols |= {f"E[S^{k}]": model.service.moment(k) for k in range(2, 7)}
         called |= _law_functions(model)
     if chain is not None and len(chain.variables) == 1:
         called["transition"] = _function("transition", 3)
     keys = tuple(variable.symbol.name for variable in observer(model).variables)
-    scope = Scope(
-        symbols, functions | {Signature(name, 0, True): function for name, function in called.items()}, keys
-    )
+    scope = Scope(symbols, functions | {Signature(name, 0, True): function for name, function in called.items()}, keys)
     for name, symbol in model.parameters.items():
         scope = scope.with_symbol(name, symbol)
     return scope
@@ -109,15 +120,12 @@ def _law_functions(queue: Queue) -> dict[str, Function]:
 
         return apply
 
-    found = {}
+    found: dict[str, Function] = {}
     for law in queue.laws:
         if law.name:
             # Textbooks call the service law B.
             capitals = {law.name.upper(), *(["B"] if law is queue.service else [])} - {law.name}
-            spellings = [
-                law.name,
-                *(base + mark for base in (law.name, *capitals) for mark in ("star", "tilde")),
-            ]
+            spellings = [law.name, *(base + mark for base in (law.name, *capitals) for mark in ("star", "tilde"))]
             found |= dict.fromkeys(spellings, of(Transform, law.name))
             found |= dict.fromkeys(sorted(capitals), of(Distribution, law.name))
     return found

@@ -47,7 +47,11 @@ def _pieces(items: list[Item]) -> list[list[Item]]:
         trailing = all(later.is_sign(".", ",", ";", "gap") for later in rest)
         if item.is_group("(") and trailing and _is_remark(item, items[:place]):
             pieces += [*_pieces(item.items), []]
-        elif item.is_sign(",", ";", ":") or (item.is_sign(".") and trailing) or (item.kind in ("word", "name") and item.text in _LINKING_WORDS and not after_script):
+        elif (
+            item.is_sign(",", ";", ":")
+            or (item.is_sign(".") and trailing)
+            or (item.kind in ("word", "name") and item.text in _LINKING_WORDS and not after_script)
+        ):
             pieces.append([])
         elif item.is_sign("gap"):
             # A wide space parts two clauses, but may also stand inside one.
@@ -73,16 +77,10 @@ def _ranges(pieces: list[list[Item]]) -> list[list[Item]]:
         return pieces
     piece, at = pieces[place], pieces[place][0].at
     cut = next(i for i, item in enumerate(piece) if item.is_sign(*RELATIONS, "in"))
-    subjects, sign, values = (
-        [*pieces[:place], piece[:cut]],
-        piece[cut],
-        [piece[cut + 1 :], *pieces[place + 1 :]],
-    )
+    subjects, sign, values = ([*pieces[:place], piece[:cut]], piece[cut], [piece[cut + 1 :], *pieces[place + 1 :]])
     if sign.text == "in":
         if len(values) != 1 or len(values[0]) != 1 or not values[0][0].is_group(r"\{"):
-            raise InputError(
-                f"only a listed set can follow 'in' (column {sign.at + 1}); write a range such as n >= 0"
-            )
+            raise InputError(f"only a listed set can follow 'in' (column {sign.at + 1}); write a range such as n >= 0")
         values = _pieces(values[0][0].items)
     elif len(values) == 1 and (len(piece[:cut]) != 1 or not any(item.is_sign("...") for item in values[0])):
         return [[*subject, *piece[cut:]] for subject in subjects]
@@ -91,9 +89,7 @@ def _ranges(pieces: list[list[Item]]) -> list[list[Item]]:
     values = [part for value in values for part in _around_dots(value)]
     dots = [i for i, value in enumerate(values) if value[0].is_sign("...")]
     if not dots:
-        return [
-            _joined([[*subject, Item("sign", "=", at), *value] for value in values]) for subject in subjects
-        ]
+        return [_joined([[*subject, Item("sign", "=", at), *value] for value in values]) for subject in subjects]
     if len(dots) > 1 or dots[0] == 0 or not _counts_up(values[: dots[0]]):
         raise InputError(f"the range at column {at + 1} must count up by one, as in n = 0, 1, ..., K")
     within = Item("sign", "<=", at)

@@ -66,12 +66,8 @@ def definition(items: list[Item], scope: Scope, latex: bool) -> Definition:
     below = [flatten(part) for part in subscript_choices(head.subscript)[0]] if head.subscript else []
     if below and all(name in body.names() and name not in scope.symbols for name in below):
         function = head.base + "'" * head.primes
-        return Definition(
-            tree.call(function, *map(tree.name, below + parameters), subscripts=len(below)), body
-        )
-    return Definition(
-        tree.call(head.name, *map(tree.name, parameters)) if parameters else tree.name(head.name), body
-    )
+        return Definition(tree.call(function, *map(tree.name, below + parameters), subscripts=len(below)), body)
+    return Definition(tree.call(head.name, *map(tree.name, parameters)) if parameters else tree.name(head.name), body)
 
 
 def define(texts: Iterable[str], scope: Scope) -> tuple[Scope, list[Definition]]:
@@ -119,11 +115,7 @@ def _rewritten(node: Node, one: Definition) -> Node:
     def fits(pattern: Node, part: Node) -> bool:
         if pattern.kind == "name" and pattern.text in holes:
             return filled.setdefault(pattern.text, part) == part
-        alike = (pattern.kind, pattern.text, len(pattern.children)) == (
-            part.kind,
-            part.text,
-            len(part.children),
-        )
+        alike = (pattern.kind, pattern.text, len(pattern.children)) == (part.kind, part.text, len(part.children))
         if alike and pattern.kind == "relation":  # its left side is the name of a state variable
             return pattern.children[0] == part.children[0] and fits(pattern.children[1], part.children[1])
         return alike and all(map(fits, pattern.children, part.children))
@@ -132,6 +124,4 @@ def _rewritten(node: Node, one: Definition) -> Node:
     primes = node.text[len(stem) :]
     if not fits(one.body, replace(node, text=stem)) or set(filled) != holes:
         return node
-    return replace(
-        one.head.having(*(filled[child.text] for child in one.head.children)), text=one.head.text + primes
-    )
+    return replace(one.head.having(*(filled[child.text] for child in one.head.children)), text=one.head.text + primes)

@@ -11,81 +11,19 @@ _SPECIAL = {
     "[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$", "°": r"\textdegree{}", "§": r"\S{}",
     **{character: "\\" + character for character in "&%$#_{}"},
 }  # fmt: skip
-_MATHEMATICS = {
-    *GREEK,
-    *[
-        "frac",
-        "dfrac",
-        "tfrac",
-        "sqrt",
-        "binom",
-        "sum",
-        "prod",
-        "int",
-        "lim",
-        "limsup",
-        "liminf",
-        "sup",
-        "inf",
-    ],
-    *[
-        "min",
-        "max",
-        "exp",
-        "ln",
-        "log",
-        "sin",
-        "cos",
-        "Pr",
-        "to",
-        "rightarrow",
-        "Rightarrow",
-        "infty",
-        "partial",
-    ],
-    *[
-        "le",
-        "leq",
-        "ge",
-        "geq",
-        "ne",
-        "neq",
-        "approx",
-        "sim",
-        "equiv",
-        "in",
-        "mid",
-        "pm",
-        "cdot",
-        "times",
-        "ast",
-    ],
-    *[
-        "dots",
-        "ldots",
-        "cdots",
-        "quad",
-        "qquad",
-        "left",
-        "right",
-        "bigl",
-        "bigr",
-        "prime",
-        "bar",
-        "hat",
-        "tilde",
-    ],
-    *["text", "mathrm", "mathcal", "mathbf", "mathbb", "operatorname", "overline", "limits"],
-}
+_COMMANDS = """
+    frac dfrac tfrac sqrt binom sum prod int lim limsup liminf sup inf min max exp ln log sin cos Pr to rightarrow
+    Rightarrow infty partial le leq ge geq ne neq approx sim equiv in mid pm cdot times ast dots ldots cdots quad
+    qquad left right bigl bigr prime bar hat tilde text mathrm mathcal mathbf mathbb operatorname overline limits
+"""
+_MATHEMATICS = {*GREEK, *_COMMANDS.split()}
 _LONG_WORD = 18
 
 
 def escape(text: str) -> str:
     """Text for pdflatex with T1 fonts. A character that they lack is shown by its code point."""
     words = unicodedata.normalize("NFC", text).split(" ")
-    return " ".join(
-        (r"\allowbreak{}" if len(word) > _LONG_WORD else "").join(map(_character, word)) for word in words
-    )
+    return " ".join((r"\allowbreak{}" if len(word) > _LONG_WORD else "").join(map(_character, word)) for word in words)
 
 
 def _character(character: str) -> str:
@@ -106,9 +44,7 @@ def _character(character: str) -> str:
 
 def harmless_mathematics(source: str) -> str | None:
     """The LaTeX if it holds plain mathematics alone, for a formula that symq shows but does not read."""
-    bare = re.sub(
-        r"\\begin\{cases\}(.*?)\\end\{cases\}", lambda m: re.sub(r"\\\\|&", " ", m[1]), source, flags=re.S
-    )
+    bare = re.sub(r"\\begin\{cases\}(.*?)\\end\{cases\}", lambda m: re.sub(r"\\\\|&", " ", m[1]), source, flags=re.S)
     if any(word not in _MATHEMATICS for word in re.findall(r"\\([A-Za-z]+)", bare)):
         return None
     bare = re.sub(r"\\[A-Za-z]+|\\[{},;! |]", " ", bare)

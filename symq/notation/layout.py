@@ -78,7 +78,9 @@ def _factor_order(factor: sp.Expr) -> tuple[Any, ...]:
         group = 6 if base == sp.E else 5
     else:
         group = 2 if isinstance(base, Root | Abbreviation | sp.factorial) or base.is_number else 4
-    return group, (len(base.args) if base.is_Add else 0, ""), "" if len(base.args) > 40 else str(base)
+    # SymPy's own order of terms would evaluate every sum of numbers.
+    spelled = "" if len(base.args) > 40 else sp.sstr(base, order="none" if base.has(sp.Sum) else None)
+    return group, (len(base.args) if base.is_Add else 0, ""), spelled
 
 
 class _Layout:
@@ -96,9 +98,7 @@ class _Layout:
     def explanations(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The names brought in so far, as sentences and as definitions."""
         # The list of abbreviations grows while it is read, as one definition brings in more names.
-        definitions = sorted(
-            f"{short.label} = {printer.text(self(short.value))}" for short in self.abbreviations
-        )
+        definitions = sorted(f"{short.label} = {printer.text(self(short.value))}" for short in self.abbreviations)
         sentences = [f"`{definition}`" for definition in definitions]
         for letter, roots in list(self.families.values()):
             roots, x = sorted(roots, key=lambda root: root.number), sp.Symbol(self._fresh("xyuv"))
@@ -150,17 +150,10 @@ class _Layout:
         arguments = tuple(map(self, expr.args))
         if isinstance(expr, sp.factorial):
             return Node("factorial", arguments)
-        if (
-            isinstance(expr, sp.exp)
-            and self.named
-            and "e" not in self.taken
-            and printer.width(arguments[0]) < 25
-        ):
+        if isinstance(expr, sp.exp) and self.named and "e" not in self.taken and printer.width(arguments[0]) < 25:
             return Node("pow", (tree.name("e"), *arguments))
         if isinstance(expr, sp.Min | sp.Max):
-            arguments = tuple(
-                map(self, sorted(expr.args, key=lambda arg: (arg.is_number, arg.is_positive is True)))
-            )
+            arguments = tuple(map(self, sorted(expr.args, key=lambda arg: (arg.is_number, arg.is_positive is True))))
         return tree.call(_FUNCTIONS.get(expr.func, expr.func.__name__.lower()), *arguments)
 
     def _sum_of(self, expr: sp.Expr, by: sp.Symbol | None = None) -> Node:
@@ -205,10 +198,10 @@ class _Layout:
                 above.append(self(factor))
         above = [_integer(coefficient.p)] * (abs(coefficient.p) != 1) + above
         below = [_integer(coefficient.q)] * (coefficient.q != 1) + below
-        if any(
-            node.kind == "add" and any(part.kind in tree.BINDERS for part in node.walk()) for node in below
-        ):
+        if any(part.kind in tree.BINDERS for node in below for part in node.walk()):
             above, beside = above + beside, []
+        elif below and not above and beside and beside[0].kind == "pow":
+            above, beside = beside[:1], beside[1:]
         if below:
             above = [Node("div", (tree.join("mul", above), tree.join("mul", below)))]
         whole = tree.join("mul", above + beside)
@@ -262,11 +255,7 @@ class _Layout:
         if isinstance(expr, Relational):
             return tree.relation(self(expr.lhs), expr.rel_op.replace("==", "="), self(expr.rhs))
         parts = sorted(expr.args, key=str)
-        if (
-            isinstance(expr, sp.And)
-            and len(parts) == 2
-            and all(getattr(p, "rel_op", "=")[0] in "<>" for p in parts)
-        ):
+        if isinstance(expr, sp.And) and len(parts) == 2 and all(getattr(p, "rel_op", "=")[0] in "<>" for p in parts):
             for low, high in (parts, parts[::-1]):
                 if low.gts == high.lts:
                     signs = " ".join(part.rel_op.replace(">", "<") for part in (low, high))
@@ -282,6 +271,8 @@ def _is_reciprocal(power: sp.Pow) -> bool:
 
 def _stands_beside(factor: sp.Expr) -> bool:
     """Whether the factor is set after the fraction, not in its numerator."""
-    if isinstance(factor, sp.Sum | sp.Product | sp.Integral | sp.exp | Quantity):
+    if isinstance(factor, sp.Sum | sp.Product | sp.Integral | sp.exp | Quantity) or (
+        factor.is_Add and factor.has(sp.Sum)
+    ):
         return True
     return bool(factor.is_Pow and not factor.exp.is_Rational and sp.fraction(factor.base)[1] != 1)

@@ -71,7 +71,9 @@ class Lexer:
                 yield from self._sign(item)
             elif item.kind == "group":
                 yield from self._group(item)
-            elif (item.kind == "command" and item.text[1:] not in (*MARKS, "mathcal", "Pr", *BUILT_IN[:12])) or item.text == r"\sqrt":
+            elif (
+                item.kind == "command" and item.text[1:] not in (*MARKS, "mathcal", "Pr", *BUILT_IN[:12])
+            ) or item.text == r"\sqrt":
                 yield from self._command(item)
             elif item.text in _WORDS and item.text not in self.scope.symbols:
                 yield _WORDS[item.text], item.text, item.at
@@ -106,9 +108,7 @@ class Lexer:
         elif item.text == "^":
             yield from self._exponent(item)
         elif item.text == "...":
-            raise InputError(
-                f"symq does not guess what the dots at column {item.at + 1} stand for; write a sum"
-            )
+            raise InputError(f"symq does not guess what the dots at column {item.at + 1} stand for; write a sum")
         elif item.text != "gap":
             raise InputError(f"unexpected {item.text} at column {item.at + 1}")
 
@@ -190,9 +190,7 @@ class Lexer:
         else:
             known = [f"\\{word}" for word in (*GREEK, "frac", "sqrt", "sum", "binom")]
             hint = did_you_mean(item.text, known)
-            raise InputError(
-                f"symq does not read {item.text} (column {item.at + 1}){hint * ('mean' in hint)}"
-            )
+            raise InputError(f"symq does not read {item.text} (column {item.at + 1}){hint * ('mean' in hint)}")
 
     def _binder(self, item: Item) -> Iterator[Token]:
         scripts = {}
@@ -212,11 +210,7 @@ class Lexer:
             elif shape in ([">="], [">"]) and not above and signs[0][0] == 1:
                 variable, below, above = below[0], below[2:] + one * (shape == [">"]), [Item("name", "inf")]
             elif shape == ["<=", "<="] and not above and signs[1][0] == signs[0][0] + 2:
-                variable, below, above = (
-                    below[signs[0][0] + 1],
-                    below[: signs[0][0]],
-                    below[signs[1][0] + 1 :],
-                )
+                variable, below, above = (below[signs[0][0] + 1], below[: signs[0][0]], below[signs[1][0] + 1 :])
             else:
                 raise InputError(f"{item.text} at column {item.at + 1} needs both its limits")
             yield "BINDER", (_BINDERS[item.text], variable.text), item.at
@@ -225,12 +219,7 @@ class Lexer:
 
     def _differential(self, item: Item) -> list[Token]:
         """dx, or dG(x), which stands for G'(x) dx."""
-        if (
-            not self.integrals
-            or item.kind == "command"
-            or not item.text.startswith("d")
-            or item.text in GREEK
-        ):
+        if not self.integrals or item.kind == "command" or not item.text.startswith("d") or item.text in GREEK:
             return []
         if len(item.text) > 1:
             self.items.append(Item("word", item.text[1:], item.at + 1))
@@ -238,22 +227,14 @@ class Lexer:
             return []
         self.integrals -= 1
         head = self.head(self.items.pop())
-        if (
-            self.items
-            and self.items[-1].is_group("(")
-            and Signature(head.base, 0, True) in self.scope.functions
-        ):
+        if self.items and self.items[-1].is_group("(") and Signature(head.base, 0, True) in self.scope.functions:
             variable = flatten(self.items[-1].items)
             head.primes += 1
             return [*self._reference(head), ("DIFFERENTIAL", variable, item.at)]
         return [("DIFFERENTIAL", head.name, item.at)]
 
     def _is_word(self, word: str) -> bool:
-        known = {
-            *self.scope.symbols,
-            *self.scope.keys,
-            *(signature.name for signature in self.scope.functions),
-        }
+        known = {*self.scope.symbols, *self.scope.keys, *(signature.name for signature in self.scope.functions)}
         stems = {name.partition("_")[0].rstrip("0123456789") for name in known}
         return word in (*known, *stems, *GREEK, *BUILT_IN, "inf", "otherwise", "else", "Var", "Pr")
 
@@ -270,9 +251,7 @@ class Lexer:
         elif item.kind == "word" and self.latex and len(base) > 1:
             letters = all(letter in self.scope.symbols for letter in base)
             if self._is_word(base) and letters:
-                raise InputError(
-                    f"{base} at column {item.at + 1} may be one name or a product; write it otherwise"
-                )
+                raise InputError(f"{base} at column {item.at + 1} may be one name or a product; write it otherwise")
             if not self._is_word(base):
                 self.items.append(Item("word", base[1:], item.at + 1))
                 return Head(base[0], item.at)
@@ -280,9 +259,9 @@ class Lexer:
         else:
             head = Head("P" if base == "Pr" else base.replace("lamda", "lambda"), item.at)
         following = self.items[-1] if self.items else item
-        if following.kind == "number" and not following.spaced and following.text.isdecimal():
-            if item.kind == "word" or self.scope.spelling(head.base + following.text):
-                head.subscript = [self.items.pop()]
+        numbered = following.kind == "number" and not following.spaced and following.text.isdecimal()
+        if numbered and (item.kind == "word" or self.scope.spelling(head.base + following.text)):
+            head.subscript = [self.items.pop()]
         self._scripts(head)
         return head
 
@@ -296,10 +275,7 @@ class Lexer:
                 head.primes += 1
                 del self.items[-1]
             elif sign.text == "*":  # g*(s), where g alone has no value
-                if (
-                    not after.is_group("(")
-                    or Signature(head.base + "star", 0, True) not in self.scope.functions
-                ):
+                if not after.is_group("(") or Signature(head.base + "star", 0, True) not in self.scope.functions:
                     break
                 if head.base in self.scope.symbols or head.subscript is not None:
                     break
@@ -323,22 +299,14 @@ class Lexer:
         """In plain text the whole run of letters and digits; in LaTeX too, if that makes a known name."""
         run: list[Item] = []
         for item in reversed(self.items):
-            if (item.kind not in ("word", "number", "name") and not item.is_sign("_")) or (
-                run and item.spaced
-            ):
+            if (item.kind not in ("word", "number", "name") and not item.is_sign("_")) or (run and item.spaced):
                 break
             run.append(item)
-        if (
-            run
-            and not run[-1].is_sign("_")
-            and (not self.latex or self.scope.spelling(f"{head.base}_{flatten(run)}"))
-        ):
+        if run and not run[-1].is_sign("_") and (not self.latex or self.scope.spelling(f"{head.base}_{flatten(run)}")):
             del self.items[-len(run) :]
             return run
         if self.latex and run and run[0].kind == "number" and len(run[0].text) > 1:
-            raise InputError(
-                f"TeX lowers only the first digit of _{run[0].text} (column {sign.at + 1}); add braces"
-            )
+            raise InputError(f"TeX lowers only the first digit of _{run[0].text} (column {sign.at + 1}); add braces")
         return self.items.pop().items if self.items and self.items[-1].is_group("(") else self.argument(sign)
 
     def compound(self, head: Head) -> str | None:
@@ -373,14 +341,8 @@ class Lexer:
 
     def _is_power(self) -> bool:
         """Whether the next group is a factor for sure, as in lambda (2)^n."""
-        return (
-            (len(self.items) > 1
-            and self.items[-2].is_sign("^", "!"))
-            or (
-                self.items[-1].items[0].kind == "word"
-                and len(self.items[-1].items[0].text) > 1
-                and self.latex
-            )
+        return (len(self.items) > 1 and self.items[-2].is_sign("^", "!")) or (
+            self.items[-1].items[0].kind == "word" and len(self.items[-1].items[0].text) > 1 and self.latex
         )
 
     def _call(self, head: Head, group: Item | None) -> tuple[str, list[list[Item]], bool] | None:

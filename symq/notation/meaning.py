@@ -91,11 +91,7 @@ class Reader:
                 return names[node.text]
         plain = [*self.local, *(name for name, value in self.scope.symbols.items() if not value.has(Unknown))]
         hint = did_you_mean(node.text, self.scope.symbols) if len(node.text) > 1 else ""
-        hint = (
-            hint
-            if "did you mean" in hint
-            else did_you_mean(node.text, (name for name in plain if "[" not in name))
-        )
+        hint = hint if "did you mean" in hint else did_you_mean(node.text, (name for name in plain if "[" not in name))
         raise UnknownNameError(f"{node.text} is not declared{hint}", node.text)
 
     def _add(self, node: Node) -> sp.Expr:
@@ -145,9 +141,7 @@ class Reader:
             if function := self.scope.functions.get(Signature(name, node.subscripts, bracketed)):
                 arguments = [self._argument(child) for child in node.children]
                 order = len(node.text) - len(name)
-                return (
-                    _derivative(function, arguments, node.subscripts, order) if order else function(arguments)
-                )
+                return _derivative(function, arguments, node.subscripts, order) if order else function(arguments)
         if node.text in _BINDING:
             if len(node.children) != 3 or node.children[1].kind != "name":
                 raise InputError(f"write {node.text}(formula, variable, number)")
@@ -170,9 +164,7 @@ class Reader:
         body, low, high = node.children
         if node.kind == "integral":
             variable = sp.Dummy(node.text, real=True)
-            return sp.Integral(
-                self._binding(variable).value(body), (variable, self.value(low), self.value(high))
-            )
+            return sp.Integral(self._binding(variable).value(body), (variable, self.value(low), self.value(high)))
         variable = sp.Dummy(node.text, integer=True)
         kind = sp.Sum if node.kind == "sum" else sp.Product
         return over(kind, self._binding(variable).value(body), variable, self.value(low), self.value(high))
@@ -187,9 +179,7 @@ class Reader:
 
     def _relation(self, node: Node) -> Boolean:
         sides = self._values(node)
-        return sp.And(
-            *(RELATIONS[s](a, b) for s, a, b in zip(node.text.split(), sides, sides[1:], strict=False))
-        )
+        return sp.And(*(RELATIONS[s](a, b) for s, a, b in zip(node.text.split(), sides, sides[1:], strict=False)))
 
     def _and(self, node: Node) -> Boolean:
         return {"and": sp.And, "or": sp.Or, "not": sp.Not}[node.kind](*map(self.condition, node.children))

@@ -83,11 +83,7 @@ def latex_name(name: str, subscript: str = "") -> str:
 
 
 def _is_letter(word: str) -> bool:
-    return (
-        len(word) == 1
-        or word in GREEK
-        or any(word.endswith(m) and _is_letter(word[: -len(m)]) for m in MARKS)
-    )
+    return len(word) == 1 or word in GREEK or any(word.endswith(m) and _is_letter(word[: -len(m)]) for m in MARKS)
 
 
 def _word(word: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any
 
 import lark
@@ -102,17 +103,11 @@ class _Builder(lark.Transformer[lark.Token, Node]):
         return Node("integral", (body, _bare(low), _bare(high)), rest[-1].value)
 
     def run(self, *factors: Node) -> Node:
-        for left, right in zip(factors, factors[1:], strict=False):
+        for left, right in pairwise(factors):
             if left.kind == right.kind == "number":
                 raise InputError(f"the numbers {left.text} and {right.text} stand side by side")
-            if (
-                left.kind == "number"
-                and right.kind == "div"
-                and {c.kind for c in right.children} == {"number"}
-            ):
-                raise InputError(
-                    f"{left.text} before a fraction of numbers may add or multiply; write + or \\cdot"
-                )
+            if left.kind == "number" and right.kind == "div" and {c.kind for c in right.children} == {"number"}:
+                raise InputError(f"{left.text} before a fraction of numbers may add or multiply; write + or \\cdot")
         return Node("run", tuple(map(_bare, factors)))
 
     def term(self, first: Node, *rest: Any) -> Node:
@@ -154,14 +149,9 @@ def _parser() -> lark.Lark:
     return lark.Lark(grammar, parser="lalr", lexer=_Ready, transformer=_Builder())
 
 
-def prepare() -> None:
-    """Build the parser now, so that processes forked later need not each do it."""
-    _parser()
-
-
 def parse_items(items: list[Item], scope: Scope, latex: bool) -> Node:
     try:
-        node: Any = _parser().parse(list(Lexer(scope, latex, items).tokens()))  # type: ignore[arg-type]
+        node: Any = _parser().parse(list(Lexer(scope, latex, items).tokens()))
         sum(1 for _ in node.walk())
     except lark.UnexpectedToken as error:
         if error.token.type == "$END":

@@ -30,9 +30,7 @@ def text(node: Node) -> str:
     if kind in ("number", "name"):
         return node.text
     if kind == "add":
-        terms = [
-            f" - {operand(c.children[0], 6)}" if c.kind == "neg" else f" + {operand(c, 6)}" for c in children
-        ]
+        terms = [f" - {operand(c.children[0], 6)}" if c.kind == "neg" else f" + {operand(c, 6)}" for c in children]
         return operand(children[0], 5) + "".join(terms[1:])
     if kind == "neg":
         return "-" + operand(children[0], 6)
@@ -102,8 +100,8 @@ def latex(node: Node, line: float = LINE, *, inline: bool = False) -> str:
 
 
 class _Latex:
-    def __init__(self, line: float, small: bool = False) -> None:
-        self.line, self.small = line, small
+    def __init__(self, line: float, small: bool = False, storeys: int = 0) -> None:
+        self.line, self.small, self.storeys = line, small, storeys
 
     def __call__(self, node: Node) -> str:
         return str(getattr(self, "_" + node.kind)(node))
@@ -135,8 +133,7 @@ class _Latex:
     def _add(self, node: Node) -> str:
         first, *rest = node.children
         terms = (
-            f" - {self.operand(c.children[0], 6)}" if c.kind == "neg" else f" + {self.operand(c, 6)}"
-            for c in rest
+            f" - {self.operand(c.children[0], 6)}" if c.kind == "neg" else f" + {self.operand(c, 6)}" for c in rest
         )
         return self.operand(first, 5) + "".join(terms)
 
@@ -148,40 +145,35 @@ class _Latex:
         for place, child in enumerate(node.children):
             last = place == len(node.children) - 1
             slashed = child.kind == "div" and self._is_slashed(child)
-            enclosed = (
-                (slashed and len(node.children) > 1)
-                or child.kind == "cases"
-                or (not last and _ends_open(child))
-            )
+            enclosed = (slashed and len(node.children) > 1) or child.kind == "cases" or (not last and _ends_open(child))
             part = self.fenced(child) if enclosed else self.operand(child, 6)
             before = node.children[place - 1]
-            if place and (
-                part[0].isdigit() or part[0] == "." or (before.kind == "number" and child.kind == "div")
-            ):
+            if place and (part[0].isdigit() or part[0] == "." or (before.kind == "number" and child.kind == "div")):
                 printed += r" \cdot "
             elif place:
-                printed += (r"\allowbreak " if breakable else "") + (
-                    r"\," if before.kind == "factorial" else " "
-                )
+                printed += (r"\allowbreak " if breakable else "") + (r"\," if before.kind == "factorial" else " ")
             printed += part
         return printed
 
     def _is_slashed(self, node: Node) -> bool:
-        return self.small or width(node) > 0.9 * self.line
+        return self.small or self.storeys > 1 or width(node) > 0.9 * self.line
 
     def _div(self, node: Node) -> str:
         top, bottom = node.children
         if not self._is_slashed(node):
             stacked = top.kind == "div" and not any(map(_is_tall, top.children))
-            return rf"\frac{{{self.script(top) if stacked else self(top)}}}{{{self(bottom)}}}"
+            within = _Latex(self.line, storeys=self.storeys + 1)
+            return rf"\frac{{{self.script(top) if stacked else within(top)}}}{{{within(bottom)}}}"
         above = self.fenced(top) if _ends_open(top) or top.kind == "div" else self.operand(top, 6)
-        return above + ("/" if self.small else r"\allowbreak\big/") + self.operand(bottom, 7)
+        return above + ("/" if self.small or self.storeys else r"\allowbreak\big/") + self.operand(bottom, 7)
 
     def _pow(self, node: Node) -> str:
         base, exponent = node.children
         starred = base.kind in ("name", "call") and "^" in latex_name(base.text) and self(base).endswith("}")
         scientific = base.kind == "number" and "e" in base.text.lower()
         below = self.fenced(base) if starred or scientific else self.operand(base, 9)
+        if self.storeys and base.kind == "div" and not any(map(_is_tall, base.children)):
+            below = f"({self.script(base)})"
         return f"{below}^{{{self.script(exponent)}}}"
 
     def _factorial(self, node: Node) -> str:
@@ -203,9 +195,7 @@ class _Latex:
         if last.kind == "call" and last.text == "G'" and text(last.children[0]) == node.text:
             differential = f"G({differential})"
             body = Node("mul", factors[:-1] or (Node("number", text="1"),))
-        return (
-            rf"\int_{{{self.script(low)}}}^{{{self.script(high)}}} {self.operand(body, 6)} \,d{differential}"
-        )
+        return rf"\int_{{{self.script(low)}}}^{{{self.script(high)}}} {self.operand(body, 6)} \,d{differential}"
 
     def _cases(self, node: Node) -> str:
         whole = _Latex(float("inf"))
@@ -215,9 +205,7 @@ class _Latex:
 
     def _relation(self, node: Node) -> str:
         signs = ["", *(f" {_SIGNS.get(sign, sign)} " for sign in node.text.split())]
-        return "".join(
-            sign + self.operand(child, 4) for sign, child in zip(signs, node.children, strict=True)
-        )
+        return "".join(sign + self.operand(child, 4) for sign, child in zip(signs, node.children, strict=True))
 
     def _and(self, node: Node) -> str:
         return rf" \text{{ {node.kind} }} ".join(self.operand(child, _level(node)) for child in node.children)
@@ -228,7 +216,9 @@ class _Latex:
         return r"\text{not } " + self.operand(node.children[0], 2)
 
     def _list(self, node: Node) -> str:
-        return ", ".join(map(self, node.children))
+        return ", ".join(
+            self.fenced(child, "[", "]") if child.kind == "list" else self(child) for child in node.children
+        )
 
     def _given(self, node: Node) -> str:
         statement, *conditions = map(self, node.children)

@@ -117,9 +117,7 @@ def _items(text: str, latex: bool, offset: int) -> list[Item]:
         if match := _TEXT.match(text, at):
             for place, part in enumerate((match[1] or match[2] or "").split("$")):
                 for item in _items(part, latex, offset + at):
-                    found.append(
-                        Item("name", item.text, item.at) if item.kind == "word" and place % 2 == 0 else item
-                    )
+                    found.append(Item("name", item.text, item.at) if item.kind == "word" and place % 2 == 0 else item)
         elif match := _SCRIPTS.match(text, at):
             script = "^" if "SUPER" in unicodedata.name(match[0][0]) else "_"
             found += _items(f"{script}{{{unicodedata.normalize('NFKC', match[0])}}}", latex, offset + at)

@@ -9,9 +9,10 @@ from typing import Any
 import sympy as sp
 from flint import fmpq
 
+from symq import limits
 from symq.algebra.cases import indicator
 from symq.algebra.evaluate import Number, context, inexact
-from symq.errors import NoMethodError
+from symq.errors import DivergenceError, NoMethodError
 from symq.models.chain import Chain
 from symq.models.graph import (
     State,
@@ -103,6 +104,8 @@ class Backend(ABC):
                 return total
             # The fall from the middle to the edge tells how much further to go.
             mass = [self.ctx.fsum(p for _, p in self._band(top)) for top in (self._cap // 2, self._cap)]
+            if edge >= half and self._cap > 2000 and mass[1] < mass[0] * 1e-20:
+                raise DivergenceError("the terms of its sum over the states do not fall, so it seems to be infinite")
             fall = half / edge if half > edge else mass[0] / mass[1]
             needed = (
                 self._cap * (1.05 + 0.52 * self.ctx.log(edge / wanted) / self.ctx.log(fall))
@@ -116,11 +119,7 @@ class Backend(ABC):
     def escapes(self) -> bool:
         """Whether the probability piles up at the cut, wherever the chain is cut."""
         cap = 4 * self._cap + 200
-        high = [
-            p
-            for state, p in zip(*self.table(cap), strict=True)
-            if max(state[i] for i in self.levels) > cap / 2
-        ]
+        high = [p for state, p in zip(*self.table(cap), strict=True) if max(state[i] for i in self.levels) > cap / 2]
         return bool(self.ctx.fsum(high) > 0.5)
 
     def special(self, name: str, arguments: Sequence[Number]) -> Number:
@@ -138,15 +137,11 @@ class ChainBackend(Backend):
 
     def _table(self, cap: int | None) -> Table:
         try:
-            graph = recurrent(
-                self.chain, explore(self.chain, cap=cap, **({"most": self.most} if cap else {}))
-            )
+            graph = recurrent(self.chain, explore(self.chain, cap=cap, most=self.most if cap else limits.STATES))
         except TooManyStatesError:
             if cap is None:
                 raise
-            raise NoMethodError(
-                f"the numeric backend has not converged within {self.most:,} states"
-            ) from None
+            raise NoMethodError(f"the numeric backend has not converged within {self.most:,} states") from None
         if len(self.levels) > 1 and len(graph.states) > 4000:
             raise NoMethodError("with two unbounded variables the numeric backend stops at 4,000 states")
         return graph.states, stationary(graph.moves, self.ctx)
@@ -156,9 +151,7 @@ class ChainBackend(Backend):
         if self.levels:
             raise NoMethodError("transition probabilities need a finite chain")
         graph = explore(self.chain)
-        return {state[0]: place for place, state in enumerate(graph.states)}, Uniformised(
-            graph.moves, self.ctx
-        )
+        return {state[0]: place for place, state in enumerate(graph.states)}, Uniformised(graph.moves, self.ctx)
 
     def special(self, name: str, arguments: Sequence[Number]) -> Number:
         if name != "transition":
@@ -205,9 +198,7 @@ class RenewalBackend(Backend):
         return stationary(self._jumps, self.ctx)
 
     def _per_time(self, end: int, weights: Sequence[Number]) -> Number:
-        return self.rate * self.ctx.fdot(
-            (p, self._after_arrival(i, end, weights)) for i, p in enumerate(self._found)
-        )
+        return self.rate * self.ctx.fdot((p, self._after_arrival(i, end, weights)) for i, p in enumerate(self._found))
 
     def _table(self, cap: int | None) -> Table:
         weights = self.walker.throughout(self.law)
@@ -257,9 +248,7 @@ class SingleServerBackend(Backend):
 
         def reaching(level: int, weights: Sequence[Number]) -> Number:
             lowest = max(1, level - len(weights) + 1)
-            return ctx.fdot(
-                (starts[i], weights[level - i]) for i in range(lowest, min(level + 1, len(starts)))
-            )
+            return ctx.fdot((starts[i], weights[level - i]) for i in range(lowest, min(level + 1, len(starts))))
 
         # starts[i] weighs the services that begin with i present, against 1 for a departure that leaves none.
         # Departures cross each level upwards as often as downwards, and downwards only if nobody came.
@@ -267,9 +256,6 @@ class SingleServerBackend(Backend):
         starts[1] += more[0] / quiet if top > 1 else 0
         for level in range(2, top):
             starts.append(reaching(level, more) / quiet)
-        times = [
-            ctx.one,
-            *(reaching(level, more if level < top else overflow) for level in range(1, top + 1)),
-        ]
+        times = [ctx.one, *(reaching(level, more if level < top else overflow) for level in range(1, top + 1))]
         total = ctx.fsum(times)
         return [(n,) for n in range(top + 1)], [time / total for time in times]

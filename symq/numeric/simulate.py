@@ -71,9 +71,7 @@ def _estimate(model: Model, quantity: Quantity, batch: _Batch) -> float:
         if not isinstance(atom, Average):
             raise NoMethodError(f"the simulator does not estimate {quantity.function}")
         return exact(
-            sp.Rational(
-                mean(atom.arguments[0], batch.time if atom.name == "time" else batch.found_by_renewals)
-            )
+            sp.Rational(mean(atom.arguments[0], batch.time if atom.name == "time" else batch.found_by_renewals))
         )
 
     if isinstance(model, Queue):
@@ -102,13 +100,7 @@ def _sampler(law: Law, source: random.Random) -> Callable[[], float]:
 
     def draw() -> float:
         shape, a, b = parts[0] if len(parts) == 1 else source.choices(parts, weights)[0]
-        return (
-            a
-            if shape == "fixed"
-            else source.uniform(a, b)
-            if shape == "uniform"
-            else source.gammavariate(a, 1 / b)
-        )
+        return a if shape == "fixed" else source.uniform(a, b) if shape == "uniform" else source.gammavariate(a, 1 / b)
 
     return draw
 

@@ -38,9 +38,7 @@ def beyond(law: Sequence[Piece], x: Number, ctx: Context) -> list[Piece]:
             found.append(Piece(weight * (b - max(a, x)) / (b - a), shape, max(a, x) - x, b - x))
         elif shape == "gamma":
             if not ctx.isint(a):
-                raise NoMethodError(
-                    "the numeric backend has no residual time for a gamma law of fractional shape"
-                )
+                raise NoMethodError("the numeric backend has no residual time for a gamma law of fractional shape")
             done = _poisson(b * x, ctx)
             found += [Piece(weight * next(done), shape, a - phases, b) for phases in range(int(a))]
     return found

@@ -60,11 +60,7 @@ def _drawn_chain(model: Model) -> tuple[Chain, str] | None:
         return chain, ""
     assert isinstance(model, Queue)
     if model.renewal:
-        chain, event, what = (
-            between_renewals(model),
-            Event(_CLOCK, ((N, N + 1),), model.room > N),
-            "renewal arrivals",
-        )
+        chain, event, what = (between_renewals(model), Event(_CLOCK, ((N, N + 1),), model.room > N), "renewal arrivals")
     elif model.is_mg1:
         chain = as_chain(Queue(model.arrivals, model.arrivals[0], model.servers, model.capacity))
         chain = Chain(chain.variables, tuple(event for event in chain.events if event.arrival))
@@ -101,18 +97,13 @@ def diagram(model: Model) -> Diagram | None:
     across = max(range(len(spans)), key=lambda p: (p in chain.levels, chain.symbols[p].name == "n", spans[p]))
     lowest = min(state[across] for state in graph.states)
     shown = sorted(
-        (i for i, state in enumerate(graph.states) if state[across] < lowest + _COLUMNS),
-        key=graph.states.__getitem__,
+        (i for i, state in enumerate(graph.states) if state[across] < lowest + _COLUMNS), key=graph.states.__getitem__
     )
     phases = sorted({graph.states[i][:across] + graph.states[i][across + 1 :] for i in shown})
     if len(phases) > _ROWS:
         return None
     states = [
-        (
-            state[across] - lowest,
-            phases.index(state[:across] + state[across + 1 :]),
-            ",".join(map(str, state)),
-        )
+        (state[across] - lowest, phases.index(state[:across] + state[across + 1 :]), ",".join(map(str, state)))
         for state in map(graph.states.__getitem__, shown)
     ]
     arrows = []
@@ -121,18 +112,14 @@ def diagram(model: Model) -> Diagram | None:
             if j not in shown:
                 continue
             target, whole = shown.index(j), field.factored(rate)
-            dx, dy = (states[target][axis] - states[source][axis] for axis in (0, 1))
+            dx, dy = states[target][0] - states[source][0], states[target][1] - states[source][1]
             bend, place = (8, 0.3) if dx and dy else (22, 0.5) if hypot(dx, dy) == 1 else (42, 0.5)
             if (timed := sp.factor(whole.xreplace({_CLOCK: sp.S.Zero}))) != 0:
-                arrows.append(
-                    Arrow(source, target, latex(formula(timed).node, inline=True), bend, place, False)
-                )
+                arrows.append(Arrow(source, target, latex(formula(timed).node, inline=True), bend, place, False))
             if whole.has(_CLOCK):
                 arrows.append(Arrow(source, target, "", bend + 35 * (timed != 0), place, True))
     continued = [
-        place
-        for place, i in enumerate(shown)
-        if states[place][0] == _COLUMNS - 1 and set(graph.moves[i]) - set(shown)
+        place for place, i in enumerate(shown) if states[place][0] == _COLUMNS - 1 and set(graph.moves[i]) - set(shown)
     ]
     names = ", ".join(quoted(symbol) for symbol in chain.symbols)
     at = ", ".join(f"`{symbol} = {value}`" for symbol, value in sizes.items())
@@ -186,8 +173,6 @@ def _value(section: Section, plot: Plot, y: str, at: Mapping[str, Any]) -> str |
     except NoMethodError:
         pass
     try:
-        return decimal(
-            settled(lambda precision: numbers(current.model, precision + 10).evaluator({})(expr), 6), 6
-        )
+        return decimal(settled(lambda precision: numbers(current.model, precision + 10).evaluator({})(expr), 6), 6)
     except (UndefinedError, NoMethodError):
         return None

@@ -66,14 +66,10 @@ class Section:
     def _add(self, item: Item) -> None:
         with located(excerpt(item.label.replace("`", ""))):
             if item.expect not in (None, *VERDICTS):
-                raise InputError(
-                    f"{item.expect!r} is not a verdict{did_you_mean(str(item.expect), VERDICTS)}"
-                )
+                raise InputError(f"{item.expect!r} is not a verdict{did_you_mean(str(item.expect), VERDICTS)}")
             if item.kind == "derived":
                 require_known(self.setting(item.lets), [item.text])
-            for text in (
-                filter(None, (item.text, item.correction)) if item.kind in ("claim", "condition") else ()
-            ):
+            for text in filter(None, (item.text, item.correction)) if item.kind in ("claim", "condition") else ():
                 read(self.setting(item.lets), text)
         self.entries.append(item)
 
@@ -91,13 +87,7 @@ class Section:
         self._add(Item("claim", label, formula, _texts(let), expect, note, correction))
 
     def condition(
-        self,
-        label: str,
-        formula: str,
-        *,
-        expect: str | None = None,
-        note: str = "",
-        let: str | Sequence[str] = (),
+        self, label: str, formula: str, *, expect: str | None = None, note: str = "", let: str | Sequence[str] = ()
     ) -> None:
         """An extra condition on the model's equations: `proved` if consistent, `refuted` if not."""
         self._add(Item("condition", label, formula, _texts(let), expect, note))

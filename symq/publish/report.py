@@ -52,11 +52,7 @@ def template(name: str) -> jinja2.Template:
 def _task(section: Section, entry: Item | Plot | None) -> Callable[[], Any]:
     if entry is None:
         return lambda: [figures.diagram(section.setting().model) if section.diagram else None]
-    return (
-        partial(figures.curves, section, entry)
-        if isinstance(entry, Plot)
-        else partial(finding, section, entry)
-    )
+    return partial(figures.curves, section, entry) if isinstance(entry, Plot) else partial(finding, section, entry)
 
 
 def write_reports(
@@ -64,27 +60,22 @@ def write_reports(
     folder: Path,
     *,
     pdf: bool = False,
-    timeout: float | None = None,
+    deadline: workers.Deadline,
     progress: Callable[[str], None] | None = None,
 ) -> list[Written]:
     require_writable(folder)
     if twice := [key for key, count in Counter(paper.key for paper in papers).items() if count > 1]:
         raise InputError(f"two of the reports would both be {folder / twice[0]}.tex")
     work = [
-        (paper, section, entry)
-        for paper in papers
-        for section in paper.sections
-        for entry in (None, *section.entries)
+        (paper, section, entry) for paper in papers for section in paper.sections for entry in (None, *section.entries)
     ]
 
     def tell(done: int, current: int) -> None:
         paper, section, entry = work[current]
         if progress:
-            progress(
-                f"{paper.key}: {done} of {len(work)} done, now {prose(getattr(entry, 'label', section.title))}"
-            )
+            progress(f"{paper.key}: {done} of {len(work)} done, now {prose(getattr(entry, 'label', section.title))}")
 
-    outcomes = workers.run([_task(section, entry) for _, section, entry in work], timeout, tell)
+    outcomes = workers.run([_task(section, entry) for _, section, entry in work], deadline, tell)
     written = []
     for paper in papers:
         own = [
@@ -94,10 +85,10 @@ def write_reports(
         ]
         late = any(outcome is None for _, _, outcome in own)
         own = [
-            (s, e, _named(paper, o or Finding(e, out_of_time("", timeout))) if isinstance(e, Item) else o)
+            (s, e, _named(paper, o or Finding(e, out_of_time("", deadline.seconds))) if isinstance(e, Item) else o)
             for s, e, o in own
         ]
-        findings = [outcome for _, entry, outcome in own if isinstance(entry, Item)]
+        findings = [outcome for _, _, outcome in own if isinstance(outcome, Finding)]
         path = folder / f"{paper.key}.tex"
         if late and path.exists():
             written.append(Written(paper, findings, []))  # a report cut short must not replace a whole one
@@ -126,9 +117,7 @@ def require_ours(path: Path) -> None:
     except OSError:
         return
     if start and start != MARK.encode():
-        raise InputError(
-            f"{path} exists and was not written by symq; move it, or choose another place with -o"
-        )
+        raise InputError(f"{path} exists and was not written by symq; move it, or choose another place with -o")
 
 
 def _named(paper: Paper, found: Finding) -> Finding:
@@ -143,11 +132,23 @@ def headline(result: Result) -> Formula | None:
     return replace(right, node=relation(result.subject.node, "=", right.node))
 
 
+def _with_new_names(shown: Formula | None, entry: int, named: dict[str, int]) -> Formula | None:
+    """A long list of names that an earlier entry of the section gave is not given again."""
+    if shown is None:
+        return None
+    earlier = {named.setdefault(sentence, entry) for sentence in shown.where}
+    if len(shown.where) > 2 and len(earlier) == 1 and entry not in earlier:
+        return replace(shown, where=(f"the names are those of entry {earlier.pop()}",))
+    return shown
+
+
 def rendered(paper: Paper, outcomes: Sequence[tuple[Section, Item | Plot | None, Any]]) -> str:
-    sections, rows = [], []
+    sections = []
+    rows: list[dict[str, Any]] = []
     for section in paper.sections:
         current = section.setting()
         view: dict[str, Any] = {"section": section, "setting": current, "entries": [], "diagram": None}
+        named: dict[str, int] = {}
         view["tex"] = Typesetter(current.scope, current.definitions)
         view["notation"] = [Formula(definition.node) for definition in current.definitions]
         used = {node.text for definition in current.definitions for node in definition.body.walk()}
@@ -165,16 +166,17 @@ def rendered(paper: Paper, outcomes: Sequence[tuple[Section, Item | Plot | None,
             }
             row["notation"] = [Formula(d.node) for d in own.definitions if d not in current.definitions]
             row["pinned"] = [
-                f"`{symbol} = {value}`"
-                for symbol, value in own.pinned
-                if (symbol, value) not in current.pinned
+                f"`{symbol} = {value}`" for symbol, value in own.pinned if (symbol, value) not in current.pinned
             ]
             row["is_plot"] = isinstance(entry, Plot)
+            row["headline"] = (
+                None if row["is_plot"] else _with_new_names(headline(outcome.result), row["number"], named)
+            )
             view["entries"].append(row)
             rows += [row] * isinstance(entry, Item)
         sections.append(view)
     counts = Counter(row["outcome"].result.verdict for row in rows)
     return template("report.tex.jinja").render(
-        mark=MARK, paper=paper, sections=sections, rows=rows, tex=Typesetter(), headline=headline,
+        mark=MARK, paper=paper, sections=sections, rows=rows, tex=Typesetter(),
         counts=[(verdict, counts[verdict]) for verdict in VERDICTS if counts[verdict]],
     )  # fmt: skip

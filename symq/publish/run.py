@@ -29,9 +29,7 @@ class Finding:
     def as_expected(self) -> bool:
         verdict = self.result.verdict
         corrected = self.correction is None or self.correction.verdict in VERIFIED
-        return corrected and (
-            verdict in VERIFIED if self.item.expect is None else verdict == self.item.expect
-        )
+        return corrected and (verdict in VERIFIED if self.item.expect is None else verdict == self.item.expect)
 
 
 def finding(section: Section, item: Item) -> Finding:
@@ -40,9 +38,7 @@ def finding(section: Section, item: Item) -> Finding:
         if item.kind == "unchecked":
             return Finding(item, Result("", "unchecked", reason=item.note))
         if item.kind == "derived":
-            return Finding(
-                item, answer(section.model, item.text, (*section.lets, *item.lets), steps=item.steps)
-            )
+            return Finding(item, answer(section.model, item.text, (*section.lets, *item.lets), steps=item.steps))
         if item.kind == "condition":
             return Finding(item, check.consistent(current, [item.text]))
         result = check.check(current, item.text)
@@ -68,10 +64,6 @@ def _beside(current: Setting, text: str) -> Formula | None:
     left_over, mentioned = (
         {(q.name, len(q.arguments)) for q in side.atoms(Quantity)} for side in (result.expr, claim.right)
     )
-    if not left_over <= mentioned or any(
-        q.function == claim.left.function for q in result.expr.atoms(Quantity)
-    ):
+    if not left_over <= mentioned or any(q.function == claim.left.function for q in result.expr.atoms(Quantity)):
         return None
-    return stated(
-        statement.relation.children[0], renamed(result.formula, current.definitions), ranges_shown(claim)
-    )
+    return stated(statement.relation.children[0], renamed(result.formula, current.definitions), ranges_shown(claim))

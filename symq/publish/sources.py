@@ -20,8 +20,7 @@ def shipped() -> dict[str, Path]:
     """The derivations by name. A wheel holds them inside the package, and a clone beside it."""
     package = Path(symq.__file__).parent
     folder = next(
-        (f for f in (package / "derivations", package.parent / "derivations") if f.is_dir()),
-        package / "derivations",
+        (f for f in (package / "derivations", package.parent / "derivations") if f.is_dir()), package / "derivations"
     )
     return {path.stem: path for path in sorted(folder.glob("[a-z]*.py"))}
 
@@ -35,17 +34,9 @@ def paper_from(source: str | PathLike[str] | Model | Paper) -> Paper:
     if text in shipped() or text.endswith(".py"):
         return _derivation(shipped().get(text, Path(text)))
     if re.fullmatch(r"\w+", text) and not Path(text).is_file():
-        raise InputError(
-            f"{excerpt(text)} is not a paper that ships with symq{did_you_mean(text, shipped())}"
-        )
+        raise InputError(f"{excerpt(text)} is not a paper that ships with symq{did_you_mean(text, shipped())}")
     model = load(Path(text) if isinstance(source, PathLike) else text)
-    name = (
-        "model"
-        if "[" in text
-        else Path(text).stem
-        if text.lower().endswith(".toml")
-        else text.replace("∞", "inf")
-    )
+    name = "model" if "[" in text else Path(text).stem if text.lower().endswith(".toml") else text.replace("∞", "inf")
     return _about(model, re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:100] or "model", f"The queue {name}")
 
 
@@ -54,9 +45,7 @@ def _about(model: Model, key: str, title: str) -> Paper:
     section, quantities = paper.section("The model", model), usual_quantities(model)
     first = next(quantity for quantity in quantities if quantity != "stability")
     for quantity in quantities:
-        section.derive(
-            quantity if quantity == "stability" else f"`{quantity}`", quantity, steps=quantity == first
-        )
+        section.derive(quantity if quantity == "stability" else f"`{quantity}`", quantity, steps=quantity == first)
     return paper
 
 
@@ -70,14 +59,8 @@ def _derivation(path: Path) -> Paper:
     except SyntaxError as error:
         raise InputError(f"{path}:{error.lineno}: {error.msg}") from None
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == name
-        ]
-        cause = (
-            str(error)
-            if isinstance(error, SymqError)
-            else f"{type(error).__name__}: {excerpt(str(error), 200)}"
-        )
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == name]
+        cause = str(error) if isinstance(error, SymqError) else f"{type(error).__name__}: {excerpt(str(error), 200)}"
         raise InputError(f"{path}{f':{lines[-1]}' if lines else ''}: {cause}") from None
     papers = list({id(value): value for value in names.values() if isinstance(value, Paper)}.values())
     if len(papers) != 1:

@@ -41,9 +41,7 @@ class Typesetter:
         parts = sentence.split("`")
         if len(parts) % 2 == 0:
             return escape(sentence)
-        return "".join(
-            self._inline(part, own) if place % 2 else escape(part) for place, part in enumerate(parts)
-        )
+        return "".join(self._inline(part, own) if place % 2 else escape(part) for place, part in enumerate(parts))
 
     def _inline(self, text: str, own: bool) -> str:
         node = self._node(text, own)
@@ -58,9 +56,7 @@ class Typesetter:
         found = [rf"$\displaystyle {printer.latex(node)}$" for node in nodes]
         for place, sentence in enumerate(shown.where):
             node = (
-                self._node(sentence[1:-1])
-                if sentence.count("`") == 2 and sentence[0] == sentence[-1] == "`"
-                else None
+                self._node(sentence[1:-1]) if sentence.count("`") == 2 and sentence[0] == sentence[-1] == "`" else None
             )
             text = self.prose(sentence) if node is None else rf"$\displaystyle {printer.latex(node)}$"
             found.append(("where " if place == 0 else r"\phantom{where }") + text)
@@ -88,6 +84,4 @@ def _by_case(node: Node) -> list[Node]:
         return [node]
     *left, cases = relation.children
     pairs = zip(cases.children[::2], cases.children[1::2], strict=True)
-    return [
-        Node("given", (relation.having(*left, value), condition, *conditions)) for value, condition in pairs
-    ]
+    return [Node("given", (relation.having(*left, value), condition, *conditions)) for value, condition in pairs]

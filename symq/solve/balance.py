@@ -39,7 +39,7 @@ def balance_rows(moves: Sequence[Mapping[int, Ratio]]) -> list[Row]:
 def stationary_weights(moves: Sequence[Mapping[int, Ratio]], field: Field) -> list[Polynomial]:
     """Polynomials proportional to the stationary law of an irreducible chain, checked in its equations."""
     rows, zero = balance_rows(moves), field.ring.constant(0)
-    weights = null_vector(rows, len(rows), field.ring.constant(1), dependent=True)
+    weights = null_vector(rows, len(rows), field.ring.constant(1))
     if any(not sum((entry * weights[i] for i, entry in row.items()), zero).is_zero() for row in rows):
         raise ProofError("the weights do not satisfy the balance equations")
     return weights if weights[0].leading_coefficient() > 0 else [-weight for weight in weights]
@@ -72,9 +72,7 @@ class Balance(Solution):
         self.graph = recurrent(chain, self.whole)
         self.assumptions = rate_conditions(chain, self.whole, self.field)
         if not self.field.generators and len(self.graph.states) > _MOST_STATES_IN_NUMBERS:
-            raise NoMethodError(
-                f"exact fractions are computed for {_MOST_STATES_IN_NUMBERS:,} states at most"
-            )
+            raise NoMethodError(f"exact fractions are computed for {_MOST_STATES_IN_NUMBERS:,} states at most")
 
     @cached_property
     def weights(self) -> list[Polynomial]:
@@ -107,8 +105,7 @@ class Balance(Solution):
         )
         total, zero = field.adopt(self.total), field.ratio(0)
         means = {
-            atom: sum((field.ratio(value) * Ratio(field.adopt(w)) for value, w in grouped.items()), zero)
-            / Ratio(total)
+            atom: sum((field.ratio(value) * Ratio(field.adopt(w)) for value, w in grouped.items()), zero) / Ratio(total)
             for atom, grouped in groups.items()
         }
         return field.factored(field.ratio(meaning, means))
@@ -116,11 +113,7 @@ class Balance(Solution):
     def average(self, kind: str, function: sp.Expr) -> sp.Expr:
         groups = self._grouped(function).items()
         return sp.Add(
-            *(
-                value * self.field.factored(Ratio(weight, self.total))
-                for value, weight in groups
-                if value != 0
-            )
+            *(value * self.field.factored(Ratio(weight, self.total)) for value, weight in groups if value != 0)
         )
 
     def special(self, quantity: Quantity) -> sp.Expr:
@@ -132,16 +125,14 @@ class Balance(Solution):
 
     def steps(self) -> list[Step]:
         count, lost = len(self.whole.states), len(self.whole.states) - len(self.graph.states)
-        classes = (
-            f"{lost} of them are transient and have probability 0" if lost else "they form one closed class"
-        )
+        classes = f"{lost} of them are transient and have probability 0" if lost else "they form one closed class"
         equations = balance_equations(self.chain)
         first = f" (the first {MOST_SHOWN})" * (count > MOST_SHOWN)
         found = [
             Step(
                 f"The chain reaches {count} states; {classes}. In each, the flow out equals the flow in{first}:",
                 tuple(map(shown, equations[:MOST_SHOWN])),
-            ),
+            )
         ]
         text = "Elimination without fractions gives weights that satisfy every equation; their sum normalises them"
         if sum(map(len, self.weights)) > 200:

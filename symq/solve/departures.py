@@ -24,14 +24,14 @@ from symq.solve.solution import Equation, ProofError, Solution, Step, require_st
 
 _LARGEST_ROOM = 12
 _LONGEST_WRITTEN_OUT = 8
-_RECURSION = "A departure leaves `max(X - 1, 0)` of the `X` that the last one left, and those who came during its service"
+_RECURSION = (
+    "A departure leaves `max(X - 1, 0)` of the `X` that the last one left, and those who came during its service"
+)
 
 
 class Departures(Generating):
     method = "generating function of the chain at departures"
-    argument = (
-        "the generating function satisfies the embedded chain's equation, which has one normalised solution"
-    )
+    argument = "the generating function satisfies the embedded chain's equation, which has one normalised solution"
     stability_argument = "the chain at departures drifts downwards"
 
     def __init__(self, queue: Queue) -> None:
@@ -67,9 +67,7 @@ class Departures(Generating):
         terms = [power_coefficient(self.arrivals, -j, Z, last - j) for last in (n, n - 1)]
         if (n.is_Integer and n <= _LONGEST_WRITTEN_OUT) or None in terms:
             return super().probability(phase, n)
-        up_to, below = (
-            over(sp.Sum, term, j, sp.S.Zero, last) for term, last in zip(terms, (n, n - 1), strict=True)
-        )
+        up_to, below = (over(sp.Sum, term, j, sp.S.Zero, last) for term, last in zip(terms, (n, n - 1), strict=True))
         return self._solution[1] * (up_to - below)
 
     def equations(self) -> list[Equation]:
@@ -112,9 +110,7 @@ class BoundedDepartures(Solution):
         for left in range(self.top):
             row = dict(enumerate(names, max(left - 1, 0)))
             row = {j: count for j, count in row.items() if j < self.top - 1}
-            moves.append(
-                {j: field.ratio(p) for j, p in {**row, self.top - 1: 1 - sp.Add(*row.values())}.items()}
-            )
+            moves.append({j: field.ratio(p) for j, p in {**row, self.top - 1: 1 - sp.Add(*row.values())}.items()})
         counts = dict(zip(names, self.counts, strict=True))
         weights = [field.factored(Ratio(w)).xreplace(counts) for w in stationary_weights(moves, field)]
         # Each departure takes a service and, if it leaves nobody, an idle time: that is one cycle's length.
@@ -128,8 +124,7 @@ class BoundedDepartures(Solution):
         counts = (equation(sp.Symbol(f"a_{j}"), self.tidy(count)) for j, count in enumerate(self.counts))
         return [
             Step(
-                f"{_RECURSION}, up to {self.top - 1} in all. The probabilities of so many arrivals are:",
-                tuple(counts),
+                f"{_RECURSION}, up to {self.top - 1} in all. The probabilities of so many arrivals are:", tuple(counts)
             ),
             Step(
                 "Elimination gives the law `d` that departures leave. Admitted arrivals find the same law, so below "

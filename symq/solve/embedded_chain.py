@@ -37,7 +37,9 @@ X = sp.Symbol("x", positive=True)
 
 class EmbeddedChain(Solution):
     method = "embedded chain and supplementary variable"
-    argument = "the closed form follows exactly from the supplementary-variable equations and the irreducible embedded chain"
+    argument = (
+        "the closed form follows exactly from the supplementary-variable equations and the irreducible embedded chain"
+    )
 
     def __init__(self, queue: Queue) -> None:
         assert queue.renewal is not None
@@ -65,11 +67,7 @@ class EmbeddedChain(Solution):
             return sp.S.Zero if atom.order else Quantity("P", atom.arguments[0])
 
         return [
-            (
-                left.xreplace({a: limit(a) for a in left.atoms(Quantity, Distribution) if a.has(X)}),
-                right,
-                ranges,
-            )
+            (left.xreplace({a: limit(a) for a in left.atoms(Quantity, Distribution) if a.has(X)}), right, ranges)
             for left, right, ranges in self.equations()
         ]
 
@@ -85,7 +83,8 @@ class EmbeddedChain(Solution):
 
     @cached_property
     def _rows(self) -> list[list[sp.Expr]]:
-        (u, characteristic), rows = self._eigenvector, []
+        u, characteristic = self._eigenvector
+        rows: list[list[sp.Expr]] = []
         transform = Transform(self.name, -R * spectral.time_unit(self.model))
         general = [here - transform * above for here, above in zip(u, [*u[1:], u[-1]], strict=True)]
         for part, degree, multiplicity in factors_in(characteristic, R):
@@ -96,14 +95,10 @@ class EmbeddedChain(Solution):
             for number in range(1, degree + 1) if part != R else []:
                 value = root(part, R, number)
                 for order in range(multiplicity):
-                    row = [
-                        self.law.realised(entry.diff(R, order).xreplace({R: value}), self.name)
-                        for entry in general
-                    ]
+                    row = [self.law.realised(entry.diff(R, order).xreplace({R: value}), self.name) for entry in general]
                     if degree > 1:
                         row = [
-                            Abbreviation(f"c_{len(rows) + 1}{i}", _by_transform(entry))
-                            for i, entry in enumerate(row)
+                            Abbreviation(f"c_{len(rows) + 1}{i}", _by_transform(entry)) for i, entry in enumerate(row)
                         ]
                     rows.append(row)
         return rows
@@ -118,9 +113,7 @@ class EmbeddedChain(Solution):
             raise ProofError("the weights do not satisfy the embedded chain's equations")
         total = sum(weights, zero)
         if any(isinstance(g, Abbreviation) for g in field.generators):
-            minors = [
-                Abbreviation(f"M_{i}", field.factored(Ratio(weight))) for i, weight in enumerate(weights)
-            ]
+            minors = [Abbreviation(f"M_{i}", field.factored(Ratio(weight))) for i, weight in enumerate(weights)]
             return [minor / sp.Add(*minors) for minor in minors]
         return [field.factored(Ratio(weight, total)) for weight in weights]
 
@@ -129,9 +122,7 @@ class EmbeddedChain(Solution):
             return _pick(self._found, k)
         j = sp.Dummy("j", integer=True)
         others = over(sp.Sum, Quantity("embedded", j), j, sp.S.Zero, self.top - 1)
-        return sp.Piecewise(
-            (0, (k < 0) | (k > self.top)), (Quantity("embedded", k), k < self.top), (1 - others, True)
-        )
+        return sp.Piecewise((0, (k < 0) | (k > self.top)), (Quantity("embedded", k), k < self.top), (1 - others, True))
 
     @cached_property
     def _over_time(self) -> sp.Expr:
@@ -146,9 +137,7 @@ class EmbeddedChain(Solution):
         else:
             weight = sp.Lambda(LEVEL, product_weights(self.chain, self.model))
             source = rate * Quantity("embedded", j) / (self.down(j + 1) * weight(j + 1))
-            fed = over(
-                sp.Sum, source * over(sp.Sum, weight(k), k, j + 1, self.top), j, sp.S.Zero, self.top - 1
-            )
+            fed = over(sp.Sum, source * over(sp.Sum, weight(k), k, j + 1, self.top), j, sp.S.Zero, self.top - 1)
             empty = closed((1 - fed) / over(sp.Sum, weight(k), k, sp.S.Zero, self.top), self.region)
             law = weight(LEVEL) * (empty + closed(over(sp.Sum, source, j, sp.S.Zero, LEVEL - 1), inside))
         cut = (
@@ -164,9 +153,7 @@ class EmbeddedChain(Solution):
     def _law(self) -> list[sp.Expr]:
         law = [empty := sp.Dummy("p")]
         for k in range(int(self.top)):
-            law.append(
-                cancel((self.up(k) * law[k] + self.law.rate * Quantity("embedded", k)) / self.down(k + 1))
-            )
+            law.append(cancel((self.up(k) * law[k] + self.law.rate * Quantity("embedded", k)) / self.down(k + 1)))
         total = sp.Add(*law)
         solved = {empty: (1 - total.xreplace({empty: sp.S.Zero})) / cancel(total.diff(empty))}
         found = {Quantity("embedded", k): value for k, value in enumerate(self._found)}
@@ -186,9 +173,7 @@ class EmbeddedChain(Solution):
         if quantity.name == "jump":
             transform = Transform(self.name, -R * spectral.time_unit(self.model))
             after = sp.Min(first + 1, self.top)
-            return self.law.realised(
-                spectral.of_generator(self.model, self.chain, after, last, transform), self.name
-            )
+            return self.law.realised(spectral.of_generator(self.model, self.chain, after, last, transform), self.name)
         if quantity.order == 0:
             return sp.S.Zero if last == 0 else quantity
         if quantity.order > 1:

@@ -50,9 +50,7 @@ def symbolic_graph(chain: Chain, field: Field, cap: int | None = None) -> Graph:
         try:
             return field.ratio(constant)
         except KeyError:
-            raise NoMethodError(
-                "a rate is not a rational function of the parameters in every state"
-            ) from None
+            raise NoMethodError("a rate is not a rational function of the parameters in every state") from None
 
     return explore(chain, lift, cap)
 
@@ -76,9 +74,7 @@ def inflow(chain: Chain, events: Sequence[Event], state: Sequence[sp.Expr], weig
                 summed.append((source[variable.symbol], variable.low, variable.high))
             else:
                 source[variable.symbol] = value - step
-        inside = [
-            v.holds(source[v.symbol]) for v in chain.variables if not isinstance(source[v.symbol], sp.Dummy)
-        ]
+        inside = [v.holds(source[v.symbol]) for v in chain.variables if not isinstance(source[v.symbol], sp.Dummy)]
         reaches = [sp.Eq(new.xreplace(source), value) for new, value in conditions]
         term = event.intensity.xreplace(source) * weight([source[symbol] for symbol in chain.symbols])
         term *= sp.Mul(*map(indicator, (*inside, *reaches)))
@@ -102,7 +98,8 @@ def fresh_index(model: Model, wanted: str, taken: Sequence[str] = ()) -> sp.Symb
 def general_states(chain: Chain) -> Iterator[tuple[list[sp.Expr], list[sp.Basic]]]:
     """States that together stand for all: short ranges are listed, and the others get an index."""
     choices: list[list[sp.Expr]] = []
-    ranges, names = [], []
+    ranges: list[sp.Basic] = []
+    names: list[str] = []
     for variable in chain.variables:
         if (variable.high - variable.low).is_Integer and len(chain.variables) > 1:
             choices.append([variable.low + step for step in range(variable.high - variable.low + 1)])
@@ -175,8 +172,4 @@ def _reached_phases(chain: Chain) -> set[tuple[int, ...]]:
 def shown(equation: Equation) -> Formula:
     left, right, ranges = equation
     main = formula(sp.Eq(left, right, evaluate=False))
-    return (
-        replace(main, node=Node("given", (main.node, *(formula(part).node for part in ranges))))
-        if ranges
-        else main
-    )
+    return replace(main, node=Node("given", (main.node, *(formula(part).node for part in ranges)))) if ranges else main

@@ -44,11 +44,7 @@ class KernelMethod(Generating):
 
     def __init__(self, model: Model, chain: Chain) -> None:
         self.model, self.layers = model, Layers(chain)
-        self.level, self.phases, self.assumptions = (
-            self.layers.level,
-            self.layers.all_phases,
-            self.layers.assumptions,
-        )
+        self.level, self.phases, self.assumptions = (self.layers.level, self.layers.all_phases, self.layers.assumptions)
         n = self.level.symbol
         if any(move.rate.has(n) for move in self.layers.moves):
             raise NoMethodError("its rates keep changing with the level")
@@ -69,13 +65,9 @@ class KernelMethod(Generating):
             for block in self.blocks
             if cancel(sum(self.kernel.extract(block, block).xreplace({Z: sp.S.One}))) == 0
         ]
-        self.stability = tuple(
-            dict.fromkeys(c for block in self.closed for c in self._drifts_down(block, successors))
-        )
+        self.stability = tuple(dict.fromkeys(c for block in self.closed for c in self._drifts_down(block, successors)))
 
-    def _drifts_down(
-        self, block: list[int], successors: Sequence[dict[int, sp.Expr]]
-    ) -> tuple[sp.Basic, ...]:
+    def _drifts_down(self, block: list[int], successors: Sequence[dict[int, sp.Expr]]) -> tuple[sp.Basic, ...]:
         field, phases = self.layers.field, [self.layers.phases[i] for i in block]
         moves = [{block.index(j): field.ratio(rate) for j, rate in successors[i].items()} for i in block]
         weights = dict(zip(phases, map(field.expanded, stationary_weights(moves, field)), strict=True))
@@ -98,12 +90,8 @@ class KernelMethod(Generating):
         for span in (3, 1000):
             for point in spread_points(list(self.model.parameters.values()), conditions, "kernel", span):
                 # Nudged off any coincidence, such as two equal rates.
-                return {
-                    s: exact(v) * (1 + fmpq(1, 10**9 + 1000 * i**3)) for i, (s, v) in enumerate(point.items())
-                }
-        raise UnstableError(
-            f"no values were found that meet {', '.join(map(quoted, self.stability))}".replace("`", "")
-        )
+                return {s: exact(v) * (1 + fmpq(1, 10**9 + 1000 * i**3)) for i, (s, v) in enumerate(point.items())}
+        raise UnstableError(f"no values were found that meet {', '.join(map(quoted, self.stability))}".replace("`", ""))
 
     @cached_property
     def _poles(self) -> tuple[list[tuple[sp.Expr, int]], bool]:
@@ -117,9 +105,7 @@ class KernelMethod(Generating):
         for block in self.blocks:
             matrix = self.kernel.extract(block, block) * Z**self.down
             field = Field.of(*matrix, Z)
-            whole = field.quotient(
-                determinant([[field.ratio(entry) for entry in row] for row in matrix.tolist()])
-            )
+            whole = field.quotient(determinant([[field.ratio(entry) for entry in row] for row in matrix.tolist()]))
             unsure = 0
             for part, degree, exponent in factors_in(whole, Z):
                 coefficients = [evaluate(c) for c in polynomial_coefficients(part, Z) or []][::-1]
@@ -137,17 +123,13 @@ class KernelMethod(Generating):
                     )
                 else:
                     reverse = cancel(part.xreplace({Z: 1 / Z}) * Z**degree)
-                    found += [
-                        (1 - root(reverse, Z, number) * Z, exponent) for number in range(1, falling + 1)
-                    ]
+                    found += [(1 - root(reverse, Z, number) * Z, exponent) for number in range(1, falling + 1)]
             certain = certain and (unsure <= 1 or block not in self.closed)
         return found, certain
 
     @property
     def argument(self) -> str | None:  # type: ignore[override]
-        proof = (
-            "the generating functions satisfy the balance equations and have no pole in the closed unit disc"
-        )
+        proof = "the generating functions satisfy the balance equations and have no pole in the closed unit disc"
         return proof if self._poles[1] else None
 
     @cached_property
@@ -182,9 +164,7 @@ class KernelMethod(Generating):
                     forms["tail", move.target, power + int(step)]["N", move.source, power] += rate
             if not step.is_Integer:
                 flow(("mass", move.source), int(move.level), move.target, rate)
-                forms["mass", move.source] = {
-                    ("N", move.source, power): ratio(-1) for power in range(degree + 1)
-                }
+                forms["mass", move.source] = {("N", move.source, power): ratio(-1) for power in range(degree + 1)}
                 forms["mass", move.source]["mass", move.source] = sum(denominator, ratio(0))
             for m in range(-int(step)) if step.is_Integer else ():
                 # These jumps land on the boundary, so they leave the sum over the repeating levels.
@@ -207,11 +187,11 @@ class KernelMethod(Generating):
         def value(polynomial: Polynomial) -> Number:
             terms = polynomial.terms()
             return ctx.fsum(
-                int(c) * ctx.fprod(x ** int(e) for x, e in zip(values, powers, strict=True) if e)
-                for powers, c in terms
+                int(c) * ctx.fprod(x ** int(e) for x, e in zip(values, powers, strict=True) if e) for powers, c in terms
             )
 
-        chosen, pivots = [], []
+        chosen: list[Form] = []
+        pivots: list[tuple[Hashable, dict[Hashable, Number]]] = []
         for form in sorted(forms, key=lambda form: sum(len(c.num) + len(c.den) for c in form.values())):
             row = {key: value(c.num) / value(c.den) for key, c in form.items()}
             noise = max(map(abs, row.values())) * ctx.mpf(10) ** (-_DIGITS // 2)
@@ -220,9 +200,7 @@ class KernelMethod(Generating):
                     row[other] = row.get(other, 0) - weight * c
             key = max(row, key=lambda key: abs(row[key]))
             if abs(row[key]) > noise and len(chosen) < len(unknowns):
-                pivots.append(
-                    (key, {other: c / row[key] for other, c in row.items() if abs(c) > noise * 1e-20})
-                )
+                pivots.append((key, {other: c / row[key] for other, c in row.items() if abs(c) > noise * 1e-20}))
                 chosen.append(form)
         return chosen
 
@@ -244,13 +222,8 @@ class KernelMethod(Generating):
             raise NoMethodError("its generating functions are not fixed by their poles")
         column = {key: place for place, key in enumerate(unknowns)}
         rows = [cleared({column[key]: c for key, c in form.items()}) for form in chosen]
-        vector = [
-            reduced(field, Ratio(x), relations)
-            for x in null_vector(rows, len(unknowns), field.ring.constant(1))
-        ]
-        residuals = (
-            sum((c * vector[column[key]] for key, c in form.items()), field.ratio(0)) for form in forms
-        )
+        vector = [reduced(field, Ratio(x), relations) for x in null_vector(rows, len(unknowns), field.ring.constant(1))]
+        residuals = (sum((c * vector[column[key]] for key, c in form.items()), field.ratio(0)) for form in forms)
         if any(reduced(field, residual, relations) for residual in residuals):
             raise ProofError("the generating functions do not satisfy the balance equations")
         return defaultdict(
@@ -261,8 +234,7 @@ class KernelMethod(Generating):
         """The weights of the repeating levels, with the first as the constant term."""
         weights, degree = self._solution
         return factor(
-            sp.Add(*(weights["N", phase, power] * Z**power for power in range(degree + 1)))
-            / self._denominator
+            sp.Add(*(weights["N", phase, power] * Z**power for power in range(degree + 1))) / self._denominator
         )
 
     def _weights(self, phase: Phase) -> sp.Expr:
@@ -290,9 +262,7 @@ class KernelMethod(Generating):
 
     def steps(self) -> list[Step]:
         equations, chain = balance_equations(self.layers.chain), self.layers.chain
-        found = [
-            Step("In each state the flow out equals the flow in:", tuple(map(shown, equations[:MOST_SHOWN])))
-        ]
+        found = [Step("In each state the flow out equals the flow in:", tuple(map(shown, equations[:MOST_SHOWN])))]
         if self.stability:
             text = "The level must fall faster than it rises, on average over the phases at high levels:"
             found.append(Step(text, tuple(map(formula, self.stability))))
@@ -302,16 +272,13 @@ class KernelMethod(Generating):
                 "disc, so of the system's determinant only this factor stays in their denominator:",
                 (
                     equation(
-                        sp.Symbol("D"),
-                        sp.Mul(*(self.tidy(part) ** exponent for part, exponent in self._poles[0])),
+                        sp.Symbol("D"), sp.Mul(*(self.tidy(part) ** exponent for part, exponent in self._poles[0]))
                     ),
                 ),
             )
         )
         names = ", ".join(quoted(symbol) for symbol in chain.symbols if symbol != self.level.symbol)
-        labels = (
-            "_".join(["G", *(str(value).replace("-", "m") for _, value in phase)]) for phase in self.phases
-        )
+        labels = ("_".join(["G", *(str(value).replace("-", "m") for _, value in phase)]) for phase in self.phases)
         functions = (
             equation(sp.Symbol(label), self.tidy(self.generating_function(p)))
             for label, p in zip(labels, self.phases, strict=True)

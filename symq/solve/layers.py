@@ -44,14 +44,12 @@ class Layers:
         self.all_phases = sorted({self.phase(state) for state in self.graph.states}, key=str)
         if len(self.all_phases) > _MOST_PHASES:
             raise NoMethodError(f"it has more than {_MOST_PHASES} phases")
-        highest = defaultdict(int)
+        highest: dict[Phase, int] = defaultdict(int)
         for state in self.graph.states:
             highest[self.phase(state)] = max(highest[self.phase(state)], state[self.place])
         self.phases = [phase for phase in self.all_phases if highest[phase] > cap // 2]
         self.moves: list[Move] = []
-        self.first = max(
-            [int(self.level.low), *(highest[p] + 1 for p in self.all_phases if p not in self.phases)]
-        )
+        self.first = max([int(self.level.low), *(highest[p] + 1 for p in self.all_phases if p not in self.phases)])
         for phase in self.phases:
             self._add_moves(phase)
         if (
@@ -79,9 +77,7 @@ class Layers:
                 continue
             threshold, after = eventually(event.after(sp.Tuple(*self.chain.symbols)).xreplace(dict(phase)), n)
             level, others = after[self.place], [*after[: self.place], *after[self.place + 1 :]]
-            if not all(value.is_Integer for value in others) or not (
-                level.is_Integer or (level - n).is_Integer
-            ):
+            if not all(value.is_Integer for value in others) or not (level.is_Integer or (level - n).is_Integer):
                 raise NoMethodError("its jumps are neither of a bounded size nor to a fixed level")
             # No jump from the repeating levels may end below the lowest level, or at a fixed one among them.
             lowest = level + 1 if level.is_Integer else self.level.low + n - level

@@ -28,9 +28,7 @@ def summed(function: sp.Expr, level: Variable, weight: sp.Expr, region: Region) 
     term = function.xreplace({level.symbol: LEVEL}) * weight
     if (at := picked(function, level.symbol)) is not None:
         inside = level.holds(at)
-        return (
-            sp.S.Zero if inside == sp.false else sp.Piecewise((term.xreplace({LEVEL: at}), inside), (0, True))
-        )
+        return sp.S.Zero if inside == sp.false else sp.Piecewise((term.xreplace({LEVEL: at}), inside), (0, True))
     return closed(over(sp.Sum, term, LEVEL, level.low, level.high), region)
 
 
@@ -43,9 +41,7 @@ def stability(ratio: sp.Expr, n: sp.Symbol) -> tuple[sp.Basic, ...]:
         raise UnstableError("its rate up outgrows its rate down")
     limit = factor(top[-1] / bottom[-1]) if len(top) == len(bottom) else sp.S.Zero
     if limit == 1 and len(top) > 1:
-        raise NoMethodError(
-            "the rates up and down tend to the same limit, which the ratio test does not decide"
-        )
+        raise NoMethodError("the rates up and down tend to the same limit, which the ratio test does not decide")
     return require_stable(*sp.fraction(limit))
 
 
@@ -63,9 +59,7 @@ class ProductForm(Solution):
 
     def _sum(self, function: sp.Expr) -> sp.Expr:
         parts = self.weights.items()
-        return sp.Add(
-            *(summed(function.xreplace(dict(phase)), self.level, w, self.region) for phase, w in parts)
-        )
+        return sp.Add(*(summed(function.xreplace(dict(phase)), self.level, w, self.region) for phase, w in parts))
 
     @cached_property
     def total(self) -> sp.Expr:

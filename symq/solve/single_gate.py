@@ -35,37 +35,21 @@ class SingleGate(ProductForm):
         n, self.assumptions = layers.level.symbol, layers.assumptions
         exits = {move.source for move in layers.moves if move.level == n + 1}
         entries = {move.target for move in layers.moves if move.level == n - 1}
-        if (
-            len(exits) != 1
-            or len(entries) != 1
-            or any(move.level - n not in (-1, 0, 1) for move in layers.moves)
-        ):
-            raise NoMethodError(
-                "its rates keep changing with the level, and it changes level in several phases"
-            )
+        if len(exits) != 1 or len(entries) != 1 or any(move.level - n not in (-1, 0, 1) for move in layers.moves):
+            raise NoMethodError("its rates keep changing with the level, and it changes level in several phases")
         self.exit, self.entry = exits.pop(), entries.pop()
         self.ratios = self._next_level()
         self.stability = stability(self.ratios[self.exit], LEVEL)
         boundary, j = self._boundary(), sp.Dummy("j", integer=True)
         climb = close(
-            over(
-                sp.Product,
-                self.ratios[self.exit].xreplace({LEVEL: j}),
-                j,
-                sp.Integer(layers.first + 1),
-                LEVEL - 1,
-            )
+            over(sp.Product, self.ratios[self.exit].xreplace({LEVEL: j}), j, sp.Integer(layers.first + 1), LEVEL - 1)
         )
         above = {
-            phase: boundary.get((layers.first, self.exit), 0) * climb * ratio
-            for phase, ratio in self.ratios.items()
+            phase: boundary.get((layers.first, self.exit), 0) * climb * ratio for phase, ratio in self.ratios.items()
         }
         self.weights = {
             phase: sp.Piecewise(
-                *(
-                    (boundary.get((k, phase), 0), k >= LEVEL)
-                    for k in range(int(self.level.low), layers.first + 1)
-                ),
+                *((boundary.get((k, phase), 0), k >= LEVEL) for k in range(int(self.level.low), layers.first + 1)),
                 (above.get(phase, 0), True),
             )
             for phase in layers.all_phases
@@ -77,9 +61,7 @@ class SingleGate(ProductForm):
         flow = net_flow(self.chain, self.layers.state(LEVEL, phase), lambda state: Quantity("P", *state))
 
         def weight(state: Sequence[sp.Expr]) -> sp.Expr:
-            return self.weights.get(self.layers.phase(state), sp.S.Zero).xreplace(
-                {LEVEL: state[self.layers.place]}
-            )
+            return self.weights.get(self.layers.phase(state), sp.S.Zero).xreplace({LEVEL: state[self.layers.place]})
 
         return flow.xreplace({atom: weight(atom.arguments) for atom in flow.atoms(Quantity)})
 
@@ -91,9 +73,7 @@ class SingleGate(ProductForm):
         for source, target, level, rate in layers.moves:
             rows[place[source]][place[source]] -= rate.xreplace({n: LEVEL})
             if level != n - 1:
-                rows[place[self.entry if level == n + 1 else target]][place[source]] += rate.xreplace(
-                    {n: LEVEL}
-                )
+                rows[place[self.entry if level == n + 1 else target]][place[source]] += rate.xreplace({n: LEVEL})
             if level == n + 1:
                 rows[place[target]][len(place)] += rate.xreplace({n: LEVEL - 1})
         try:
@@ -111,9 +91,7 @@ class SingleGate(ProductForm):
         moves: list[dict[int, Ratio]] = [{} for _ in kept]
         for label, row in zip(labels, layers.graph.moves, strict=True):
             for j, rate in row.items() if label in kept else ():
-                if labels[j] not in kept and (
-                    label != (layers.first, self.exit) or labels[j][0] > layers.first + 1
-                ):
+                if labels[j] not in kept and (label != (layers.first, self.exit) or labels[j][0] > layers.first + 1):
                     raise NoMethodError("it jumps from its boundary past the first repeating level")
                 target = kept.get(labels[j], kept.get((layers.first, self.entry), 0))
                 moves[kept[label]][target] = moves[kept[label]].get(target, rate * 0) + rate
@@ -141,8 +119,5 @@ class SingleGate(ProductForm):
                 "What flows up from a level returns to it in one phase, so each level follows from the one below:",
                 tuple(map(shown, recursion)),
             ),
-            Step(
-                "The probabilities add up to 1, so that of the first state is `1/Z`, with",
-                (self.total_shown(),),
-            ),
+            Step("The probabilities add up to 1, so that of the first state is `1/Z`, with", (self.total_shown(),)),
         ]

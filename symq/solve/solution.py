@@ -4,15 +4,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations, islice
 
 import sympy as sp
 
 from symq.algebra.points import holds, spread_points
-from symq.algebra.signs import positivity
+from symq.algebra.signs import positivity, sign
 from symq.algebra.tidy import Tidier
 from symq.errors import InputError, NoMethodError, SymqError
 from symq.models.model import Model
-from symq.models.quantities import Average, definition
+from symq.models.quantities import Average, definition, observer
 from symq.notation.atoms import Quantity
 from symq.notation.layout import Formula, plain
 
@@ -68,11 +69,37 @@ class Solution(ABC):
         """A quantity that is no average."""
         raise NoMethodError(f"no method gives {plain(quantity)} in closed form for this model")
 
+    def other_forms(self, quantity: Quantity) -> list[sp.Expr]:
+        """Forms equal to `value` that a reader may prefer."""
+        return []
+
     def value(self, quantity: Quantity) -> sp.Expr:
         """The closed form, right for every value of the indices, but not yet tidy."""
         meaning = definition(self.model, quantity)
+        if _may_diverge(self.model, quantity, meaning):
+            raise NoMethodError("it is the mean of a growing power of the level, which may be infinite")
         forms = {atom: self.average(atom.name, atom.arguments[0]) for atom in meaning.atoms(Average)}
         return meaning.xreplace(forms | {atom: self.special(atom) for atom in meaning.atoms(Quantity)})
+
+
+def _may_diverge(model: Model, quantity: Quantity, meaning: sp.Expr) -> bool:
+    """Whether it is like pgf(2) in an unlimited room. A transform's own variable is taken where it converges."""
+    levels = [variable.symbol for variable in observer(model).variables if variable.high == sp.oo]
+    if quantity.function.endswith("_lst"):
+        fixed = quantity.free_symbols <= set(model.parameters.values())
+        return bool(levels) and fixed and sign(quantity.arguments[0], model.conditions) not in (0, 1)
+    known = {*model.parameters.values(), *levels}
+    powers = [p for atom in meaning.atoms(Average) for p in atom.atoms(sp.Pow, sp.exp) if p.exp.has(*levels)]
+    ratios = (p.base ** p.exp.diff(level) for p in powers for level in levels)
+    return any(
+        ratio.free_symbols <= known
+        and not _is_small(ratio.xreplace(dict.fromkeys(ratio.atoms(sp.Heaviside), 1)), model)
+        for ratio in ratios
+    )
+
+
+def _is_small(ratio: sp.Expr, model: Model) -> bool:
+    return bool(abs(ratio) <= 1) if ratio.is_number else sign(1 - ratio**2, model.conditions) in (0, 1)
 
 
 def require_stable(up: sp.Expr, down: sp.Expr) -> tuple[sp.Basic, ...]:
@@ -89,6 +116,9 @@ def tidier(model: Model, conditions: Sequence[sp.Basic] = ()) -> Tidier:
     """A tidier that turns differences to be positive in light traffic, where authors think of them."""
     symbols, conditions = list(model.parameters.values()), (*model.conditions, *conditions)
     own = [condition for condition in conditions if condition.free_symbols <= set(symbols)]
-    point = next(spread_points(symbols, own, "reference", 2), {})
+    # Away from the boundary, where K - c and N - 1 vanish and show no sign.
+    apart = [size > 2 for size in model.sizes] + [sp.Ne(a, b) for a, b in combinations(model.sizes, 2)]
+    points = (p for extra in (apart, []) for p in islice(spread_points(symbols, own + extra, "reference", 2), 1))
+    point = next(points, {})
     light = {s: v / 50 if s.name.startswith(("lambda", "rho")) else v for s, v in point.items()}
     return Tidier(conditions, light if point and holds(own, light) else point)

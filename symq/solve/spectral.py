@@ -38,9 +38,7 @@ def _resolvent(chain: Chain, unit: sp.Expr, start: sp.Integer) -> dict[int, sp.E
             rows[j][i] = -rate
     rows[0][size] = -field.ratio(unit)
     *row, scale = null_vector([cleared(row) for row in rows], size + 1, one.num)
-    return {
-        state[0]: field.quotient(Ratio(entry, scale)) for state, entry in zip(graph.states, row, strict=True)
-    }
+    return {state[0]: field.quotient(Ratio(entry, scale)) for state, entry in zip(graph.states, row, strict=True)}
 
 
 def of_generator(model: Model, chain: Chain, start: sp.Expr, end: sp.Expr, function: sp.Expr) -> sp.Expr:
@@ -50,9 +48,7 @@ def of_generator(model: Model, chain: Chain, start: sp.Expr, end: sp.Expr, funct
     ((_, low, high),) = chain.variables
     if not start.is_Integer:
         states = map(sp.Integer, range(low, high + 1))
-        return sp.Add(
-            *(indicator(sp.Eq(start, i)) * of_generator(model, chain, i, end, function) for i in states)
-        )
+        return sp.Add(*(indicator(sp.Eq(start, i)) * of_generator(model, chain, i, end, function) for i in states))
     if not low <= start <= high:
         raise NoMethodError("a transition must start in a state of the chain")
     row = _resolvent(chain, time_unit(model), start)

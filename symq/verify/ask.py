@@ -30,15 +30,7 @@ def usual_quantities(model: Model) -> list[str]:
     stability = ["stability"] * any(variable.high == sp.oo for variable in view.variables)
     if isinstance(model, Queue):
         waits, blocks = model.servers not in (sp.oo, model.room), model.capacity == model.room != sp.oo
-        return [
-            *stability,
-            "P(0)",
-            "L",
-            *["Lq"] * waits,
-            "W",
-            *["Wq", "P_wait"] * waits,
-            *["P_block"] * blocks,
-        ]
+        return [*stability, "P(0)", "L", *["Lq"] * waits, "W", *["Wq", "P_wait"] * waits, *["P_block"] * blocks]
     assert chain is not None
     with suppress(InputError):
         return list(dict.fromkeys([*stability, *["P(0)", "L"] * (view.size is not None), *view.measures]))
@@ -68,9 +60,7 @@ def stable(model: Model, current: Setting, work: Callable[[], Result]) -> Result
         # The general condition is the clearest; a chain with phases has one only at given sizes.
         for sizes in ({}, {symbol: value for symbol, value in values.items() if symbol.is_integer}):
             with suppress(NoMethodError, InputError):
-                violated += [
-                    c for c in solution(model.substituted(sizes)).stability if c.xreplace(values) == sp.false
-                ]
+                violated += [c for c in solution(model.substituted(sizes)).stability if c.xreplace(values) == sp.false]
         if not violated:
             raise
         here = " < ".join(plain(side.xreplace(values)) for side in violated[0].args)
@@ -78,12 +68,7 @@ def stable(model: Model, current: Setting, work: Callable[[], Result]) -> Result
 
 
 def answer(
-    model: Model,
-    text: str,
-    lets: Sequence[str] = (),
-    at: Mapping[Any, Any] | None = None,
-    *,
-    steps: bool = False,
+    model: Model, text: str, lets: Sequence[str] = (), at: Mapping[Any, Any] | None = None, *, steps: bool = False
 ) -> Result:
     current = setting(model, lets, at)
     if text.strip() == "equations":
@@ -96,27 +81,17 @@ def answer(
     return result
 
 
-def _by_general_formula(
-    result: Result, model: Model, text: str, lets: Sequence[str], current: Setting
-) -> Result:
+def _by_general_formula(result: Result, model: Model, text: str, lets: Sequence[str], current: Setting) -> Result:
     """At a load too near 1 for the numeric backend, the formula is confirmed at other loads and evaluated here."""
     values = {symbol: value for symbol, value in current.pinned if not symbol.is_integer}
     sizes = {symbol: value for symbol, value in current.pinned if symbol.is_integer}
     with suppress(UndefinedError, NoMethodError, InputError):
-        general = (
-            derive(setting(model.substituted(sizes)), text)
-            if not lets
-            else derive(setting(model, lets), text)
-        )
+        general = derive(setting(model.substituted(sizes)), text) if not lets else derive(setting(model, lets), text)
         if general.verdict in VERIFIED and not general.expr.has(Unknown):
             value = decimal(value_of(general.expr.xreplace(sizes), values), padded=True)
             if value == result.value:
                 hint = "these values are beyond the numeric backend, so it confirmed the general formula at others"
                 return replace(
-                    result,
-                    verdict=general.verdict,
-                    reason=general.reason,
-                    evidence=general.evidence,
-                    hints=(hint,),
+                    result, verdict=general.verdict, reason=general.reason, evidence=general.evidence, hints=(hint,)
                 )
     return result

@@ -1,42 +1,53 @@
 """A statement as its author typed it: each reading and each link judged, and what is right instead."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 import sympy as sp
 
 from symq.algebra.tidy import size
 from symq.errors import InputError, NoMethodError, excerpt, located
+from symq.models.model import Model
 from symq.notation import printer, tree
 from symq.notation.atoms import Quantity
 from symq.notation.definitions import renamed
 from symq.notation.layout import Formula, formula, quoted
 from symq.notation.meaning import RELATIONS
+from symq.verify.ask import stable
 from symq.verify.claim import Claim, Statement, ranges_shown, stated, statements
 from symq.verify.consistency import certificate
 from symq.verify.derive import derived, in_authors_symbols
 from symq.verify.judge import is_empty, judge
 from symq.verify.present import in_closed_form, presented, restated
 from symq.verify.result import VERIFIED, Result, worst
-from symq.verify.setting import Setting
+from symq.verify.setting import Setting, setting
 
 _LONGEST_DIFFERENCE = 150
 
 
-def read(setting: Setting, text: str, latex: bool | None = None) -> list[Statement]:
+def read(current: Setting, text: str, latex: bool | None = None) -> list[Statement]:
     """The statements in the text, with every fault of the input raised here and now."""
     with located(f"claim {excerpt(text)!r}"):
-        found = statements(text, setting, latex)
+        found = statements(text, current, latex)
         for reading in (reading for statement in found for reading in statement.readings()):
             for link in reading.links():
                 link.claim(reading)
     return found
 
 
-def check(setting: Setting, text: str) -> Result:
-    return checked(read(setting, text))
+def check(current: Setting, text: str) -> Result:
+    return checked(read(current, text))
+
+
+def verdict(
+    model: Model, texts: Sequence[str], lets: Sequence[str], at: Mapping[Any, Any] | None, *, added: bool = False
+) -> Result:
+    """On one claim, or with `added` on the consistency of some conditions."""
+    current = setting(model, lets, at)
+    return stable(model, current, lambda: consistent(current, texts) if added else check(current, *texts))
 
 
 def checked(found: Sequence[Statement]) -> Result:
@@ -49,11 +60,9 @@ def checked(found: Sequence[Statement]) -> Result:
 
 def _together(name: str, shown: Formula, parts: Sequence[Result]) -> Result:
     """The worst part speaks for the whole."""
-    verdict = worst(part.verdict for part in parts)
-    first = next(part for part in parts if part.verdict == verdict)
-    shared = tuple(
-        c for c in first.conditions if all(c in part.conditions for part in parts) or isinstance(c, sp.Ne)
-    )
+    overall = worst(part.verdict for part in parts)
+    first = next(part for part in parts if part.verdict == overall)
+    shared = tuple(c for c in first.conditions if all(c in part.conditions for part in parts) or isinstance(c, sp.Ne))
     return replace(
         first,
         name=name,
@@ -71,18 +80,13 @@ def _statement(statement: Statement) -> Result:
     parts = [_reading(reading) for reading in readings]
     verdicts = {part.verdict for part in parts}
     each = "; ".join(
-        f"read as `{reading.formula.text}` it is {part.verdict}"
-        for reading, part in zip(readings, parts, strict=True)
+        f"read as `{reading.formula.text}` it is {part.verdict}" for reading, part in zip(readings, parts, strict=True)
     )
     if len(verdicts) == 1 or verdicts <= set(VERIFIED):
         whole = _together(name, readings[0].formula, parts)
         return replace(whole, hints=(f"ambiguous: {each}", *whole.hints))
     return Result(
-        name,
-        "undecided",
-        reason=f"ambiguous, so add brackets: {each}",
-        parts=tuple(parts),
-        formula=readings[0].formula,
+        name, "undecided", reason=f"ambiguous, so add brackets: {each}", parts=tuple(parts), formula=readings[0].formula
     )
 
 
@@ -103,9 +107,7 @@ def _reading(statement: Statement) -> Result:
 
 def _link(link: Statement, claim: Claim) -> Result:
     relation = RELATIONS[claim.sign](claim.left, claim.right, evaluate=False)
-    result = replace(
-        judge(claim), name=printer.text(link.relation.children[0]), expr=relation, formula=link.formula
-    )
+    result = replace(judge(claim), name=printer.text(link.relation.children[0]), expr=relation, formula=link.formula)
     if result.verdict != "refuted" or claim.sign != "=":
         return result
     result = _with_correction(result, link, claim)
@@ -120,24 +122,18 @@ def _with_correction(result: Result, link: Statement, claim: Claim) -> Result:
     assert result.counterexample is not None
     place = int(claim.right.has(Quantity) and not claim.left.has(Quantity))
     sizes = {symbol: sp.Integer(result.counterexample.at[symbol.name]) for symbol in claim.model.sizes}
-    for values in (
-        ({}, sizes) if sizes else ({},)
-    ):  # a family without a closed form is corrected at the sizes found
+    for values in ({}, sizes) if sizes else ({},):  # a family without a closed form is corrected at the sizes found
         instance = claim.substituted(values)
         right = derived(instance.model, instance.sides[place], instance.given, special=False)
         if right.verdict not in VERIFIED:
             continue
-        right = (
-            in_authors_symbols(right, replace(link.setting, model=instance.model)) if not values else right
-        )
+        right = in_authors_symbols(right, replace(link.setting, model=instance.model)) if not values else right
         value = right.formula or Formula(tree.number(right.value or ""))
         ranges = [] if isinstance(right.shown, sp.Piecewise) else list(ranges_shown(instance))
         ranges += [sp.Eq(symbol, size) for symbol, size in values.items()]
         corrected = stated(link.relation.children[place], renamed(value, link.setting.definitions), ranges)
         indices = {s: sp.Integer(result.counterexample.at[s.name]) for s in claim.free if s.is_integer}
-        differences = (
-            _difference(claim, place, link.setting, pinned) for pinned in (values, values | indices)
-        )
+        differences = (_difference(claim, place, link.setting, pinned) for pinned in (values, values | indices))
         hints = list(islice(filter(None, differences), 1))
         return replace(result, corrected=corrected, hints=(*result.hints, *hints))
     return result
@@ -155,22 +151,18 @@ def _difference(claim: Claim, place: int, current: Setting, values: dict[sp.Symb
     return ""
 
 
-def consistent(setting: Setting, texts: Sequence[str]) -> Result:
+def consistent(current: Setting, texts: Sequence[str]) -> Result:
     """Whether the conditions can be added to the model's equations. These have one solution, so it must meet them."""
-    found = [statement for text in texts for statement in read(setting, text)]
+    found = [statement for text in texts for statement in read(current, text)]
     claims = [link.claim(statement) for statement in found for link in statement.readings()[0].links()]
     result = checked(found)
     if all(map(is_empty, claims)):
         return replace(
-            result,
-            verdict="proved",
-            reason="consistent: its range is empty, so it adds no equation to the model's",
+            result, verdict="proved", reason="consistent: its range is empty, so it adds no equation to the model's"
         )
     if result.verdict in VERIFIED:
         return replace(result, reason=f"consistent: {result.reason}")
     if result.verdict != "refuted":
         return result
     steps = result.steps or tuple(certificate([claim for claim in claims if not is_empty(claim)]))
-    return replace(
-        result, reason="inconsistent with the model's equations", steps=steps, corrected=None, hints=()
-    )
+    return replace(result, reason="inconsistent with the model's equations", steps=steps, corrected=None, hints=())

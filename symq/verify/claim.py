@@ -55,9 +55,7 @@ class Claim:
     def substituted(self, values: Mapping[sp.Symbol, sp.Expr]) -> Claim:
         given = (condition.xreplace(values) for condition in self.given)
         left, right = self.sides.xreplace(values)
-        return Claim(
-            self.model.substituted(values), left, self.sign, right, tuple(c for c in given if c != sp.true)
-        )
+        return Claim(self.model.substituted(values), left, self.sign, right, tuple(c for c in given if c != sp.true))
 
 
 @dataclass(frozen=True)
@@ -74,9 +72,7 @@ class Statement:
 
     def readings(self) -> list[Statement]:
         whole = Node("list", (self.relation, *self.conditions))
-        return [
-            replace(self, relation=r.children[0], conditions=r.children[1:]) for r in tree.readings(whole)
-        ]
+        return [replace(self, relation=r.children[0], conditions=r.children[1:]) for r in tree.readings(whole)]
 
     def links(self) -> list[Statement]:
         """One statement for each link of a chain, and for each case on the right of the last."""
@@ -90,9 +86,7 @@ class Statement:
             for place, (value, condition) in enumerate(pairs):
                 rest = condition.kind == "name" and condition.text in ("otherwise", "else")
                 guards = [Node("not", (c,)) for _, c in pairs[:place]] if rest else [condition]
-                found.append(
-                    Statement(self.setting, tree.relation(left, sign, value), (*self.conditions, *guards))
-                )
+                found.append(Statement(self.setting, tree.relation(left, sign, value), (*self.conditions, *guards)))
         return found
 
     def claim(self, within: Statement | None = None) -> Claim:
@@ -105,11 +99,9 @@ class Statement:
         left, right = _to_first_order(left, right)
         claim = Claim(model, left, self.relation.text, right, with_ranges(model, about, stated))
         for condition in claim.given:
-            if isinstance(condition, sp.Eq) and condition.free_symbols <= set(model.parameters.values()):
-                if (values := solve_for_parameter(condition.lhs - condition.rhs, claim.model)) is not None:
-                    return replace(claim, given=tuple(c for c in claim.given if c != condition)).substituted(
-                        values
-                    )
+            pins = isinstance(condition, sp.Eq) and condition.free_symbols <= set(model.parameters.values())
+            if pins and (values := solve_for_parameter(condition.lhs - condition.rhs, claim.model)) is not None:
+                return replace(claim, given=tuple(c for c in claim.given if c != condition)).substituted(values)
         return claim
 
 
@@ -136,9 +128,7 @@ def open_reader(scope: Scope, nodes: Sequence[Node], model: Model) -> Reader:
 
 def _advised(error: UnknownNameError, model: Model) -> UnknownNameError:
     if error.name in VARIABLES:
-        return UnknownNameError(
-            f"{error.name} needs its argument: {error.name}({VARIABLES[error.name]})", error.name
-        )
+        return UnknownNameError(f"{error.name} needs its argument: {error.name}({VARIABLES[error.name]})", error.name)
     if error.name == "rho":
         return UnknownNameError("rho is not declared; define it, as in: rho = lambda/mu", error.name)
     return error
@@ -148,18 +138,14 @@ def with_ranges(model: Model, about: sp.Basic, stated: Sequence[sp.Basic]) -> tu
     """The stated conditions, and on each side that they leave open, the bounds that keep an index a state."""
     stated = [condition for condition in stated if condition != sp.true]
     free = {symbol for symbol in about.free_symbols - set(model.parameters.values()) if symbol.is_integer}
-    bounded = {
-        side for condition in stated if isinstance(condition, Relational) for side in _sides(condition, free)
-    }
+    bounded = {side for condition in stated if isinstance(condition, Relational) for side in _sides(condition, free)}
     implied = []
     for quantity in sorted(about.atoms(Quantity), key=str):
         for argument, variable in index_ranges(model, quantity):
             if argument.free_symbols & free and argument.free_symbols <= free | set(model.sizes):
                 bounds = sp.And.make_args(variable.holds(argument))
                 implied += [
-                    b
-                    for b in bounds
-                    if b != sp.true and not (b != sp.false and set(_sides(b, free)) & bounded)
+                    b for b in bounds if b != sp.true and not (b != sp.false and set(_sides(b, free)) & bounded)
                 ]
     if stated and Region.of([*model.conditions, *stated, *implied]) is None:
         return tuple(stated)
@@ -188,9 +174,7 @@ def _to_first_order(left: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         side = side.xreplace(dict.fromkeys(small, 0))
         line = side.xreplace({h: sp.S.Zero}) + h * side.diff(h).xreplace({h: sp.S.Zero})
         # No time to the next renewal is less than 0.
-        return line.xreplace(
-            {q: 0 for q in line.atoms(Quantity) if q.name == "residual" and q.arguments[-1] == 0}
-        )
+        return line.xreplace({q: 0 for q in line.atoms(Quantity) if q.name == "residual" and q.arguments[-1] == 0})
 
     return tangent(left), tangent(right)
 
@@ -199,12 +183,14 @@ def statements(text: str, setting: Setting, latex: bool | None = None) -> list[S
     """The relations in the text. They share its conditions, and its `where` definitions."""
     latex = is_latex(text) if latex is None else latex
     first, *rest = statement_items(text, latex)
-    scope, later = setting.scope, []
+    scope = setting.scope
+    later: list[list[Item]] = []
     for items in rest:
         defined = _defining(items, scope, latex)
         scope, later = defined or scope, later + [items] * (defined is None)
     setting = replace(setting, scope=scope) if scope is not setting.scope else setting
-    relations, conditions = [parse_items(first, scope, latex)], []
+    relations = [parse_items(first, scope, latex)]
+    conditions: list[Node] = []
     for node in (parse_items(items, scope, latex) for items in later):
         is_claim = node.kind == "relation" and "=" in node.text.split() and _mentions_quantity(node, setting)
         (relations if is_claim else conditions).append(node)
@@ -224,9 +210,7 @@ def _defining(items: list[Item], scope: Scope, latex: bool) -> Scope | None:
     """The scope with one more name, if the clause is like `rho = lambda/mu` for a new name rho."""
     try:
         new = definition(items, scope, latex)
-        head = parse_items(
-            items[: next(i for i, item in enumerate(items) if item.is_sign("="))], scope, latex
-        )
+        head = parse_items(items[: next(i for i, item in enumerate(items) if item.is_sign("="))], scope, latex)
         fresh = head.kind == new.head.kind == "name" and head.text not in (*scope.symbols, *INDEX_NAMES)
         return new.added_to(scope) if fresh else None
     except InputError:

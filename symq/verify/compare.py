@@ -10,7 +10,7 @@ from flint import fmpq
 
 from symq.algebra.evaluate import Evaluator, Number, UndefinedError, context, exact, inexact
 from symq.algebra.points import Point
-from symq.errors import NoMethodError
+from symq.errors import DivergenceError, NoMethodError
 from symq.models.values import NegativeRateError
 from symq.notation.atoms import Quantity
 from symq.numeric.quantities import numbers
@@ -44,9 +44,7 @@ def uses_quadrature(claim: Claim) -> bool:
 def longest_number(claim: Claim) -> int:
     """The digits of the longest number in the claim, which bound how fine a difference it can hide."""
     sizes = [max(abs(n.p), n.q).bit_length() for n in claim.sides.atoms(sp.Rational)]
-    sizes += [
-        abs(int(p.exp)) * 4 for p in claim.sides.atoms(sp.Pow, sp.exp) if p.is_number and p.exp.is_Integer
-    ]
+    sizes += [abs(int(p.exp)) * 4 for p in claim.sides.atoms(sp.Pow, sp.exp) if p.is_number and p.exp.is_Integer]
     return int(max(sizes, default=0) * 0.302)
 
 
@@ -73,25 +71,17 @@ def compare(claim: Claim, sample: Sample, free: Point, digits: int) -> Compariso
     try:
         for precision in ((digits + _GUARD) * 2**doubling for doubling in range(5)):
             ctx, evaluate = context(precision), _evaluator(sample, precision, numeric)
-            evaluate = (
-                evaluate.at({symbol: exact(value) for symbol, value in free.items()}) if free else evaluate
-            )
+            evaluate = evaluate.at({symbol: exact(value) for symbol, value in free.items()}) if free else evaluate
             a, b = evaluate(left), evaluate(right)
             is_exact = isinstance(a, fmpq) and isinstance(b, fmpq)
             gap = inexact(a - b, ctx) if is_exact else inexact(a, ctx) - inexact(b, ctx)
             # Against a plain 0, the terms of the other side give the scale.
-            parts = [
-                t
-                for side in (left, right)
-                for t in (sp.Add.make_args(side) if 0 in (left, right) else [side])
-            ]
+            parts = [t for side in (left, right) for t in (sp.Add.make_args(side) if 0 in (left, right) else [side])]
             tolerance = max(abs(evaluate.real(part)) for part in parts) * ctx.mpf(10) ** -(
                 QUADRATURE_DIGITS if rough else digits
             )
             vanishing = (
-                before is not None
-                and abs(gap) < abs(before) * ctx.mpf(10) ** (-precision // 4)
-                and precision > 300
+                before is not None and abs(gap) < abs(before) * ctx.mpf(10) ** (-precision // 4) and precision > 300
             )
             if not gap if is_exact else abs(gap) <= tolerance or vanishing:
                 strict = claim.sign in "<>"
@@ -99,9 +89,7 @@ def compare(claim: Claim, sample: Sample, free: Point, digits: int) -> Compariso
                     return Comparison("unknown", sample, free, a, b, "the two sides are too close to order")
                 return Comparison("fails" if strict else "holds", sample, free, a, b)
             if rough and abs(gap) < 10_000 * tolerance:
-                return Comparison(
-                    "unknown", sample, free, a, b, "the difference is within the error of quadrature"
-                )
+                return Comparison("unknown", sample, free, a, b, "the difference is within the error of quadrature")
             if is_exact or (before is not None and abs(gap - ctx.convert(before)) <= abs(gap) * 1e-6):
                 ordered = claim.sign != "=" and not gap.imag and (gap.real < 0) == (claim.sign[0] == "<")
                 return Comparison("holds" if ordered else "fails", sample, free, a, b)
@@ -111,7 +99,9 @@ def compare(claim: Claim, sample: Sample, free: Point, digits: int) -> Compariso
     except (NoMethodError, NegativeRateError) as error:
         if isinstance(error, NegativeRateError) and not sample.values:
             raise
-        return Comparison("unknown", sample, free, reason=str(error))
+        return Comparison(
+            "undefined" if isinstance(error, DivergenceError) else "unknown", sample, free, reason=str(error)
+        )
     return Comparison("unknown", sample, free, reason="the difference does not settle as the precision grows")
 
 
@@ -131,7 +121,8 @@ class Survey:
 
     def evidence(self, claim: Claim) -> Evidence:
         example = next((c for c in self.held[len(self.held) // 3 :] if c.left), self.held[0])
-        sides = (decimal(side, 12) for side in (example.right, example.left))
+        # Against a plain 0 the other side is rounding error, of which only the size matters.
+        sides = (decimal(side, 12 if example.right else 1) for side in (example.right, example.left))
         route = "evaluation of both sides"
         if claim.sides.has(Quantity):
             route = numbers(example.sample.model, DIGITS + _GUARD, example.sample.most_states).backend.route
@@ -153,9 +144,9 @@ def survey(claim: Claim, samples: Iterable[Sample], digits: int = DIGITS, *, sim
             if comparison.outcome == "fails":
                 found.failed = comparison
                 return found
-            {"holds": found.held, "undefined": found.undefined, "unknown": found.unknown}[
-                comparison.outcome
-            ].append(comparison)
+            {"holds": found.held, "undefined": found.undefined, "unknown": found.unknown}[comparison.outcome].append(
+                comparison
+            )
             if comparison.outcome == "unknown":
                 break
     return found

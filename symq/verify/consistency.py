@@ -52,16 +52,10 @@ def certificate(claims: Sequence[Claim]) -> list[Step]:
 def _state_of(quantity: Quantity, chain: Chain) -> tuple[sp.Expr, ...] | None:
     names = [symbol.name for symbol in chain.symbols]
     values = {
-        key: value
-        for (key, relation), value in zip(quantity.keys, quantity.arguments, strict=False)
-        if relation == "="
+        key: value for (key, relation), value in zip(quantity.keys, quantity.arguments, strict=False) if relation == "="
     }
     if quantity.function != "P" or sorted(values) != sorted(names):
-        return (
-            quantity.arguments
-            if quantity == probability(chain)(quantity.arguments) and len(names) == 1
-            else None
-        )
+        return quantity.arguments if quantity == probability(chain)(quantity.arguments) and len(names) == 1 else None
     return tuple(values[name] for name in names)
 
 
@@ -98,16 +92,12 @@ def _by_recurrence(claim: Claim, chain: Chain) -> list[Step]:
         key=lambda state: [value != v.low for value, v in zip(state, chain.variables, strict=True)][::-1],
     ):
         forms = {collected(case.expr) for case in cases(-net_flow(chain, corner, solved), sizes)}
-        rows += (
-            [_Row(f"the balance equation of `{plain(name(corner))}`", forms.pop())] if len(forms) == 1 else []
-        )
+        rows += [_Row(f"the balance equation of `{plain(name(corner))}`", forms.pop())] if len(forms) == 1 else []
     # Whatever its sizes, a queue drains, and its streams then run through all their phases while it is empty.
     size = chain.symbols.index(observer(claim.model).size)
     empty = [q for row in rows for q in sorted(row.form.atoms(Quantity), key=str) if q.arguments[size] == 0]
     steps = _steps(
-        rows,
-        empty if len(chain.variables) <= 2 and size == len(chain.variables) - 1 else [],
-        claim.model.conditions,
+        rows, empty if len(chain.variables) <= 2 and size == len(chain.variables) - 1 else [], claim.model.conditions
     )
     scope = f", for all sizes with {quoted(high >= low + 1)}" if (high > low) != sp.true else ""
     general = equation(name(lower), solved(lower))
@@ -127,15 +117,11 @@ def _state_by_state(claims: Sequence[Claim], chain: Chain) -> list[Step]:
 
     def by_states(quantity: Quantity) -> sp.Expr:
         picks = view.selection(quantity)
-        return sp.Add(
-            *(picks.xreplace(dict(zip(chain.symbols, state, strict=True))) * name(state) for state in states)
-        )
+        return sp.Add(*(picks.xreplace(dict(zip(chain.symbols, state, strict=True))) * name(state) for state in states))
 
     rows = []
     for claim in claims:
-        if any(q.function != "P" for q in claim.sides.atoms(Quantity)) or not all(
-            s.is_integer for s in claim.free
-        ):
+        if any(q.function != "P" for q in claim.sides.atoms(Quantity)) or not all(s.is_integer for s in claim.free):
             return []
         values = range(int(max(max(state) for state in states)) + 2)
         for choice in islice(product(map(sp.Integer, values), repeat=len(claim.free)), 5000):
@@ -184,9 +170,7 @@ def _steps(rows: list[_Row], recurring: Sequence[Quantity], conditions: Sequence
 
     def forced(kept: Sequence[int]) -> int | None:
         lines = fmpq_mat([numbers[i] for i in kept]).rref()[0].tolist() if kept else []
-        singles = [
-            used[0] for line in lines if len(used := [j for j, entry in enumerate(line) if entry]) == 1
-        ]
+        singles = [used[0] for line in lines if len(used := [j for j, entry in enumerate(line) if entry]) == 1]
         return next((place for place in singles if place in targets), None)
 
     kept = list(range(len(rows)))
@@ -195,13 +179,9 @@ def _steps(rows: list[_Row], recurring: Sequence[Quantity], conditions: Sequence
             kept.remove(i)
     if (target := forced(kept)) is None:
         return []
-    columns = [
-        cleared({n: exact[i][j] for n, i in enumerate(kept)}) for j in range(len(unknowns) + 1) if j != target
-    ]
+    columns = [cleared({n: exact[i][j] for n, i in enumerate(kept)}) for j in range(len(unknowns) + 1) if j != target]
     weights = [Ratio(weight) for weight in null_vector(columns, len(kept), field.ring.constant(1))]
-    left = field.factored(
-        sum((w * exact[i][target] for w, i in zip(weights, kept, strict=True)), field.ratio(0))
-    )
+    left = field.factored(sum((w * exact[i][target] for w, i in zip(weights, kept, strict=True)), field.ratio(0)))
     side = -1 if left.could_extract_minus_sign() else 1
     steps = [Step(f"From {rows[i].source}:", (equation(rows[i].form, sp.S.Zero),)) for i in kept]
     multiples = ", ".join(quoted(side * field.factored(weight)) for weight in weights)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symq.algebra.evaluate import UndefinedError, settled, value_of
+from symq.algebra.evaluate import UndefinedError, context, inexact, settled, value_of
 from symq.algebra.unknown import Unknown, spelled_out
 from symq.errors import InputError, NoMethodError, did_you_mean, excerpt, located
 from symq.models.model import Model
@@ -20,7 +20,7 @@ from symq.numeric.simulate import simulate
 from symq.solve.solution import ProofError
 from symq.verify.claim import Claim, open_reader, ranges_shown, with_ranges
 from symq.verify.compare import DIGITS, Survey, survey
-from symq.verify.present import in_closed_form, presented, restated, singularities
+from symq.verify.present import in_closed_form, most_readable, restated, singularities
 from symq.verify.result import VERIFIED, Result, SpecialCase, decimal
 from symq.verify.samples import spread_samples, valid_region
 from symq.verify.setting import Setting
@@ -39,15 +39,7 @@ def read_quantity(setting: Setting, text: str) -> tuple[sp.Expr, Formula]:
     except UnknownNameError as error:
         if node.kind != "name":
             raise InputError(f"quantity {excerpt(text)!r}: {error}") from None
-        known = [
-            *SPELLINGS,
-            *observer(setting.model).measures,
-            "P(n)",
-            "A(n)",
-            *VARIABLES,
-            "equations",
-            "stability",
-        ]
+        known = [*SPELLINGS, *observer(setting.model).measures, "P(n)", "A(n)", *VARIABLES, "equations", "stability"]
         raise InputError(f"unknown quantity {excerpt(text)}{did_you_mean(text, known)}") from None
     return expr, Formula(node)
 
@@ -62,22 +54,29 @@ def in_authors_symbols(result: Result, setting: Setting) -> Result:
     if not setting.scope.aliases or result.formula is None:
         return result
     expr, conditions = restated(setting.model, setting.scope, result.shown, result.conditions)
-    return replace(result, expr=spelled_out(expr), shown=expr, formula=formula(expr), conditions=conditions)
+    lines = dict(zip(result.conditions, conditions, strict=True))
+    special = []
+    for case in result.special_cases:
+        there = restated(setting.model, setting.scope, case.expr, ())[0]
+        special.append(SpecialCase(sp.Eq(*lines[sp.Ne(*case.when.args)].args), there, formula(there)))
+    return replace(
+        result,
+        expr=spelled_out(expr),
+        shown=expr,
+        formula=formula(expr),
+        conditions=conditions,
+        special_cases=tuple(special),
+    )
 
 
 def derived(
-    model: Model,
-    expr: sp.Expr,
-    given: tuple[sp.Basic, ...] = (),
-    *,
-    steps: bool = False,
-    special: bool = True,
+    model: Model, expr: sp.Expr, given: tuple[sp.Basic, ...] = (), *, steps: bool = False, special: bool = True
 ) -> Result:
     try:
         raw, solutions = in_closed_form(model, expr)
         if isinstance(expr, Quantity) and raw == expr:
             raise NoMethodError("no method gives this quantity in closed form")
-        shown = presented(model, raw, given)
+        shown = most_readable(model, expr, raw, given)
     except NoMethodError as error:
         return _numbers_only(model, expr, str(error))
     except ZeroDivisionError:
@@ -101,8 +100,7 @@ def derived(
         (*valid_region(model), *ranges_shown(claim)),
         method=", ".join(solution.method for solution in solutions),
         reason="; ".join(
-            solution.argument or "the position of the roots is not proved for all parameters"
-            for solution in solutions
+            solution.argument or "the position of the roots is not proved for all parameters" for solution in solutions
         ),
         steps=tuple(step for solution in solutions for step in solution.steps()) if steps else (),
         formula=formula(shown),
@@ -117,9 +115,7 @@ def derived(
             if found.unknown or found.undefined
             else "no valid point was found"
         )
-        return replace(
-            result, verdict="undecided", reason=f"a closed form was derived, but not confirmed: {cause}"
-        )
+        return replace(result, verdict="undecided", reason=f"a closed form was derived, but not confirmed: {cause}")
     if expr.has(Quantity):
         result = _witnessed(result, claim, found)
     return _with_special_cases(result, claim) if special else result
@@ -129,15 +125,9 @@ def _with_special_cases(result: Result, claim: Claim) -> Result:
     for line, values in singularities(claim.model, claim.right, claim.given):
         there = claim.substituted(values)
         limit = derived(there.model, there.left, there.given, special=False)
-        known = (
-            (SpecialCase(line, limit.expr, limit.formula),)
-            if limit.formula and limit.verdict in VERIFIED
-            else ()
-        )
+        known = (SpecialCase(line, limit.expr, limit.formula),) if limit.formula and limit.verdict in VERIFIED else ()
         result = replace(
-            result,
-            conditions=(*result.conditions, sp.Ne(*line.args)),
-            special_cases=(*result.special_cases, *known),
+            result, conditions=(*result.conditions, sp.Ne(*line.args)), special_cases=(*result.special_cases, *known)
         )
     return result
 
@@ -145,40 +135,32 @@ def _with_special_cases(result: Result, claim: Claim) -> Result:
 def _witnessed(result: Result, claim: Claim, found: Survey) -> Result:
     """Simulates one point of a model that is no finite chain. A settled run that is far off is a veto."""
     evidence, chain = found.evidence(claim), markov_chain(claim.model)
-    if (chain is None or chain.levels) and isinstance(claim.left, Quantity):
-        for point in [c for c in found.held[len(found.held) // 4 :] if abs(c.left) > 0.05][:1]:
-            quantity, expected = (
-                claim.left.xreplace(dict(point.sample.values) | point.free),
-                float(point.left),
-            )
-            with suppress(NoMethodError):
-                for events in _SIMULATED_EVENTS:
-                    estimate = simulate(point.sample.model, quantity, events)
-                    if abs(estimate.value - expected) <= 4 * estimate.error + 1e-9 < 0.4 * abs(expected):
-                        at = ", ".join(f"`{name} = {value}`" for name, value in point.at.items())
-                        seen = f"{estimate.value:.4g} ± {estimate.error:.2g} against {expected:.4g}"
-                        return replace(
-                            result, evidence=replace(evidence, simulation=f"{seen} at {at}" if at else seen)
-                        )
-                    if (
-                        not point.sample.values
-                    ):  # the user's own numbers may be beyond a short run: heavy load, say
-                        break
-                else:
-                    if not estimate.drifts and abs(estimate.value - expected) > max(
-                        8 * estimate.error, 0.02 * abs(expected)
-                    ):
-                        reason = f"{BUG}: simulation gives {estimate.value:.4g} ± {estimate.error:.2g}, not {expected:.4g}"
-                        return replace(result, verdict="undecided", reason=reason)
-    return replace(result, evidence=evidence)
+    result = replace(result, evidence=evidence)
+    visible = [c for c in found.held[len(found.held) // 4 :] if 0.05 < abs(inexact(c.left, context(15))) < 1e9]
+    if (chain is not None and not chain.levels) or not isinstance(claim.left, Quantity) or not visible:
+        return result
+    point = visible[0]
+    quantity, expected = claim.left.xreplace(dict(point.sample.values) | point.free), float(point.left)
+    # The user's own numbers may be beyond any short run (heavy load, say), so there it is no veto.
+    for events in _SIMULATED_EVENTS if point.sample.values else _SIMULATED_EVENTS[:1]:
+        try:
+            estimate = simulate(point.sample.model, quantity, events)
+        except NoMethodError:
+            return result
+        gap, seen = abs(estimate.value - expected), f"{estimate.value:.4g} ± {estimate.error:.2g}"
+        if gap <= 4 * estimate.error + 1e-9 < 0.4 * abs(expected):
+            at = ", ".join(f"`{name} = {value}`" for name, value in point.at.items())
+            seen += f" against {expected:.4g}" + (f" at {at}" if at else "")
+            return replace(result, evidence=replace(evidence, simulation=seen))
+    if point.sample.values and not estimate.drifts and gap > max(8 * estimate.error, 0.02 * abs(expected)):
+        return replace(result, verdict="undecided", reason=f"{BUG}: simulation gives {seen}, not {expected:.4g}")
+    return result
 
 
 def _numbers_only(model: Model, expr: sp.Expr, reason: str) -> Result:
     if expr.free_symbols or model.parameters or any(law.is_abstract for law in model.laws):
         with suppress(NoMethodError):
-            if (model.parameters and (samples := spread_samples(model))) and numbers(
-                samples[0].model, DIGITS
-            ):
+            if (model.parameters and (samples := spread_samples(model))) and numbers(samples[0].model, DIGITS):
                 reason += ". With a value for every parameter, the numeric backend may still give a number"
         return Result("", "undecided", reason=reason)
     try:

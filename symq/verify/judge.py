@@ -25,13 +25,7 @@ from symq.verify.compare import DIGITS, Comparison, Survey, compare, longest_num
 from symq.verify.derive import BUG
 from symq.verify.present import in_closed_form, singularities
 from symq.verify.result import Counterexample, Result, decimal, short
-from symq.verify.samples import (
-    parameter_conditions,
-    simple_samples,
-    spread_samples,
-    valid_region,
-    wide_samples,
-)
+from symq.verify.samples import parameter_conditions, simple_samples, spread_samples, valid_region, wide_samples
 
 _SIZES_PROVED = 2
 _MOST_INSTANCES = 300
@@ -51,8 +45,7 @@ def judge(claim: Claim) -> Result:
             return _refuted(result, claim, found.failed)
         if found.undefined:
             return replace(
-                result,
-                reason=f"the formula has no value at {_point(found.undefined[0])}: {found.undefined[0].reason}",
+                result, reason=f"the formula has no value at {_point(found.undefined[0])}: {found.undefined[0].reason}"
             )
         proof = _proof(claim)
         if not proof:
@@ -66,23 +59,17 @@ def judge(claim: Claim) -> Result:
         return replace(result, reason=f"{BUG}: {error}")
     # An infinite sum or an integral that fails to converge somewhere may be the very fault.
     shaky = found.unknown and (not proof or claim.sides.has(sp.oo))
-    if found.points < max(1, min(3, len(samples))) or (
-        shaky and (claim.sides.has(sp.oo) or claim.sign != "=")
-    ):
+    if found.points < max(1, min(3, len(samples))) or (shaky and (claim.sides.has(sp.oo) or claim.sign != "=")):
         cause = found.unknown[0].reason if found.unknown else "no point was found that meets its conditions"
         return replace(result, reason=f"{'it follows from the closed forms, but ' * bool(proof)}{cause}")
     lines = [sp.Ne(*line.args) for line, _ in singularities(model, claim.sides, claim.given)]
     result = replace(result, conditions=(*result.conditions, *lines), evidence=found.evidence(claim))
     if proof:
-        exactly = (
-            "the difference has this sign" if claim.sign != "=" else "the difference of the two sides is zero"
-        )
+        exactly = "the difference has this sign" if claim.sign != "=" else "the difference of the two sides is zero"
         return replace(
             result,
             verdict="proved",
-            reason=f"{exactly} in the exact solution"
-            if claim.sides.has(Quantity)
-            else f"{exactly} identically",
+            reason=f"{exactly} in the exact solution" if claim.sides.has(Quantity) else f"{exactly} identically",
         )
     return _without_proof(result, claim, found)
 
@@ -90,9 +77,7 @@ def judge(claim: Claim) -> Result:
 def _without_proof(result: Result, claim: Claim, found: Survey) -> Result:
     if claim.sign != "=" and (claim.free or claim.model.parameters):
         # An inequality can fail in a corner that no sample visits, which an analytic identity cannot.
-        return replace(
-            result, reason=f"it holds at {found.points} points, but points cannot settle an inequality"
-        )
+        return replace(result, reason=f"it holds at {found.points} points, but points cannot settle an inequality")
     if (fine := longest_number(claim)) > 8:
         finer = None
         if not uses_quadrature(claim) and fine < _MOST_DIGITS:
@@ -102,25 +87,18 @@ def _without_proof(result: Result, claim: Claim, found: Survey) -> Result:
         if not finer or finer.unknown:
             return replace(result, reason="its numbers are finer than the numeric check can resolve")
     proved = []
-    on_sizes = [
-        c for c in (*claim.model.conditions, *claim.given) if c.free_symbols <= set(claim.model.sizes)
-    ]
-    for sizes in islice(
-        simple_points(claim.model.sizes, on_sizes), _SIZES_PROVED if claim.model.sizes else 0
-    ):
+    on_sizes = [c for c in (*claim.model.conditions, *claim.given) if c.free_symbols <= set(claim.model.sizes)]
+    for sizes in islice(simple_points(claim.model.sizes, on_sizes), _SIZES_PROVED if claim.model.sizes else 0):
         with suppress(UnstableError, NegativeRateError):
             instance = claim.substituted(sizes)
             where = ", ".join(f"`{symbol} = {value}`" for symbol, value in sizes.items())
             proof = None if is_empty(instance) else _proof(instance)
             if proof is False:
                 return replace(
-                    result,
-                    reason=f"the two sides differ as formulas at {where}, by less than the numbers show",
+                    result, reason=f"the two sides differ as formulas at {where}, by less than the numbers show"
                 )
             proved += [where] * bool(proof)
-    partly = (
-        f"proved for {' and for '.join(proved)}, but not for all sizes" if proved else "no proof was found"
-    )
+    partly = f"proved for {' and for '.join(proved)}, but not for all sizes" if proved else "no proof was found"
     return replace(result, verdict="agrees", reason=partly)
 
 
@@ -162,9 +140,7 @@ def _proof(claim: Claim) -> bool | None:
         conditions = [*valid_region(claim.model), *instance.given]
         gap = _against_laws(closed.left - closed.right)
         others = [
-            c
-            for c in instance.given
-            if isinstance(c, sp.Or | sp.Ne) and all(s.is_integer for s in c.free_symbols)
+            c for c in instance.given if isinstance(c, sp.Or | sp.Ne) and all(s.is_integer for s in c.free_symbols)
         ]
         gap = sp.Piecewise((gap, sp.And(*others)), (0, True)) if others else gap
         answer = is_zero(gap, conditions) if claim.sign == "=" else _is_ordered(gap, claim.sign, conditions)
@@ -178,12 +154,7 @@ def _against_laws(expr: sp.Expr) -> sp.Expr:
 
     def transformed(integral: sp.Integral) -> sp.Expr:
         (t, low, high), laws = integral.limits[0], [d for d in integral.atoms(Distribution) if d.order == 1]
-        if (
-            len(integral.limits) > 1
-            or len(laws) != 1
-            or (low, high) != (0, sp.oo)
-            or laws[0].arguments != (t,)
-        ):
+        if len(integral.limits) > 1 or len(laws) != 1 or (low, high) != (0, sp.oo) or laws[0].arguments != (t,):
             return integral
         total = sp.S.Zero
         for term in sp.Add.make_args(sp.expand_mul(integral.function / laws[0], deep=False)):
@@ -226,10 +197,7 @@ def _hunted(claim: Claim) -> Comparison | None:
     if closed is None or closed.sides.has(Quantity) or (uses_quadrature(claim) and claim.sides.has(Quantity)):
         return None
     digits = _HUNT_DIGITS + 2 * min(longest_number(claim), _MOST_DIGITS)
-    for samples, simple in (
-        (wide_samples(claim), False),
-        (islice(simple_samples(claim.model, claim.given), 12), True),
-    ):
+    for samples, simple in ((wide_samples(claim), False), (islice(simple_samples(claim.model, claim.given), 12), True)):
         if failure := survey(closed, samples, digits, simple=simple).failed:
             return failure
     return None
@@ -239,13 +207,10 @@ def _smallest(claim: Claim, failure: Comparison) -> Comparison:
     """The first failure among the simple points, by the route that found this one."""
     for candidate in (claim, _closed(claim)):
         if candidate is not None and (candidate is claim or not candidate.sides.has(Quantity)):
-            digits = (
-                DIGITS if candidate is claim else _HUNT_DIGITS + 2 * min(longest_number(claim), _MOST_DIGITS)
-            )
+            digits = DIGITS if candidate is claim else _HUNT_DIGITS + 2 * min(longest_number(claim), _MOST_DIGITS)
             if compare(candidate, failure.sample, failure.free, digits).outcome == "fails":
                 return (
-                    survey(candidate, simple_samples(claim.model, claim.given), digits, simple=True).failed
-                    or failure
+                    survey(candidate, simple_samples(claim.model, claim.given), digits, simple=True).failed or failure
                 )
     return failure
 
@@ -270,9 +235,7 @@ def _refuted(result: Result, claim: Claim, failure: Comparison) -> Result:
     ctx = context(_MOST_DIGITS)
     a, b = inexact(failure.left, ctx), inexact(failure.right, ctx)
     digits = 17 + (max(0, int(ctx.log10(max(abs(a), abs(b)) / abs(a - b))) - 10) if a != b else 0)
-    shown = [
-        _shown(exact, number, digits) for exact, number in ((left, failure.left), (right, failure.right))
-    ]
+    shown = [_shown(exact, number, digits) for exact, number in ((left, failure.left), (right, failure.right))]
     actual, claimed = shown[::-1] if claim.right.has(Quantity) and not claim.left.has(Quantity) else shown
     return replace(result, verdict="refuted", counterexample=Counterexample(failure.at, claimed, actual))
 

@@ -16,7 +16,7 @@ from symq.algebra.roots import Root
 from symq.algebra.signs import positivity, sign
 from symq.algebra.sums import unroll
 from symq.algebra.tidy import Tidier, size
-from symq.algebra.unknown import Abbreviation, Unknown
+from symq.algebra.unknown import Abbreviation, Unknown, spelled_out
 from symq.algebra.zero import is_zero
 from symq.errors import InputError, NoMethodError
 from symq.models.model import Model
@@ -39,6 +39,20 @@ def in_closed_form(model: Model, expr: sp.Basic) -> tuple[sp.Basic, list[Solutio
     return expr, list(dict.fromkeys(solution for _, solution in forms.values()))
 
 
+def most_readable(model: Model, expr: sp.Expr, raw: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp.Expr:
+    """The closed form `raw` of `expr`, or another that its solution offers, whichever is shortest."""
+    others = closed_form(model, expr)[1].other_forms(expr) if isinstance(expr, Quantity) else []
+    forms = [presented(model, form, given) for form in others]
+    if not forms:
+        return presented(model, raw, given)
+    best = min(forms, key=size)
+    # A lone sum needs no name, as in Erlang's loss formula; and nothing is named after itself.
+    for short in best.atoms(Abbreviation):
+        if best == short or (isinstance(1 / short.value, sp.Sum) and best.is_Mul and short in best.args):
+            return spelled_out(best)
+    return best
+
+
 def presented(model: Model, expr: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp.Expr:
     if not expr.free_symbols and not expr.has(Unknown):
         with suppress(UndefinedError, NoMethodError):
@@ -54,9 +68,7 @@ def presented(model: Model, expr: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp
 
     def covers(form: sp.Expr, place: int) -> bool:
         case = found[place]
-        return size(form) < _LARGEST_SEARCHED and bool(
-            is_zero(form - forms[place], [*conditions, *case.conditions])
-        )
+        return size(form) < _LARGEST_SEARCHED and bool(is_zero(form - forms[place], [*conditions, *case.conditions]))
 
     # A boundary case that its neighbour's formula gets right needs no line of its own.
     for place in (*reversed(range(len(forms))), *range(len(forms))):
@@ -88,7 +100,8 @@ def restated(
 ) -> tuple[sp.Basic, tuple[sp.Basic, ...]]:
     """The formula and its conditions in the author's own names, such as rho, where that is no longer."""
     parameters, tidy = set(model.parameters.values()), tidier(model, valid_region(model))
-    conditions, gone = tuple(conditions), {}
+    conditions = tuple(conditions)
+    gone: dict[sp.Symbol, sp.Expr] = {}
     for name, meaning in scope.aliases:
         if (
             not meaning.free_symbols
@@ -97,9 +110,7 @@ def restated(
             or scope.symbols.get(name) != meaning
         ):
             continue
-        alias = (
-            sp.Symbol(name, positive=True, integer=meaning.is_integer or None) if sign(meaning) == 1 else None
-        )
+        alias = sp.Symbol(name, positive=True, integer=meaning.is_integer or None) if sign(meaning) == 1 else None
         values = solve_for_parameter(meaning.xreplace(gone) - alias, model) if alias is not None else None
         if values is None or name in model.parameters or size(expr) > _LARGEST_SEARCHED:
             continue
@@ -107,6 +118,8 @@ def restated(
         here = meaning.xreplace(tidy.reference)
         new = Tidier(moved, {**tidy.reference, **({alias: here} if here.is_Rational else {})})
         candidate = new(expr.xreplace({**values, **{f: f for f in expr.atoms(LawFunction)}}))
+        if len(named := candidate.atoms(Abbreviation)) == 1:
+            candidate = candidate.xreplace({short: Abbreviation(short.label, new(short.value)) for short in named})
         fewer = len(candidate.free_symbols) < len(expr.free_symbols)
         if meaning.is_Symbol or size(candidate) <= size(expr) * (1.5 if fewer else 1):
             expr, conditions, tidy = candidate, tuple(moved), new
@@ -134,6 +147,7 @@ def singularities(
     """The lines in the valid region, such as lambda = mu, on which the formula is 0/0."""
     if size(expr) > _LARGEST_SEARCHED:
         return
+    expr = spelled_out(expr) if len(expr.atoms(Abbreviation)) == 1 else expr
     reals = {symbol for symbol in model.parameters.values() if not symbol.is_integer}
     powers = [p.base for p in expr.atoms(sp.Pow) if not p.exp.is_Rational or abs(p.exp) > 2]
     suspects = [
@@ -153,11 +167,7 @@ def singularities(
         field = Field.of(suspect)
         for part, _ in field.factors(field.ratio(suspect))[1]:
             factor = field.expanded(part)
-            if (
-                factor in seen
-                or not factor.free_symbols <= set(model.parameters.values())
-                or sign(factor, conditions)
-            ):
+            if factor in seen or not factor.free_symbols <= set(model.parameters.values()) or sign(factor, conditions):
                 continue
             seen.add(factor)
             values = solve_for_parameter(factor, model)
@@ -169,16 +179,23 @@ def singularities(
 def _is_undefined_on(
     model: Model, expr: sp.Basic, values: dict[sp.Symbol, sp.Expr], conditions: Sequence[sp.Basic]
 ) -> bool:
+    """All along the line, and not just where it meets another, as lambda = mu meets lambda = c mu at c = 1."""
     symbols = sorted((expr.free_symbols | set(model.parameters.values())) - set(values), key=str)
     on_line = [*(c.xreplace(values) for c in conditions), *(value > 0 for value in values.values())]
-    for point in islice(spread_points(symbols, on_line, "singular", 2), 2) if sp.false not in on_line else ():
+    undefined = False
+    for point in islice(spread_points(symbols, on_line, "singular", 2), 6) if sp.false not in on_line else ():
         point |= {symbol: value.xreplace(point) for symbol, value in values.items()}
-        at = sample(model, {symbol: point[symbol] for symbol in model.parameters.values()})
+        if (at := sample(model, {symbol: point[symbol] for symbol in model.parameters.values()})) is None:
+            continue
         try:
-            for part in (expr.args if isinstance(expr, sp.Tuple) else [expr]) if at else ():
+            for part in expr.args if isinstance(expr, sp.Tuple) else [expr]:
                 value_of(at.realised(part).xreplace(dict.fromkeys(part.atoms(Quantity), sp.S.Half)), point, 5)
         except UndefinedError:
-            return True
+            undefined = True
         except (NoMethodError, InputError):
-            pass
-    return False
+            break
+        else:
+            # With cases, the index decides whether the singular one is met.
+            if not expr.has(sp.Piecewise):
+                return False
+    return undefined

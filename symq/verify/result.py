@@ -34,11 +34,7 @@ def decimal(number: Number, digits: int = VALUE_DIGITS, *, padded: bool = False)
 
 def short(number: Number, digits: int = 17) -> str:
     """The number exactly if that is not long, and otherwise as a decimal."""
-    return (
-        str(number)
-        if isinstance(number, fmpq) and number.height_bits() < 10 * digits
-        else decimal(number, digits)
-    )
+    return str(number) if isinstance(number, fmpq) and number.height_bits() < 10 * digits else decimal(number, digits)
 
 
 @dataclass(frozen=True)
@@ -93,11 +89,11 @@ class Result:
 
     @property
     def latex(self) -> str | None:
-        return self.formula and self.formula.latex
+        return self.formula.latex if self.formula else None
 
     @property
     def correction(self) -> str | None:
-        return self.corrected and self.corrected.text
+        return self.corrected.text if self.corrected else None
 
     def as_dict(self) -> dict[str, Any]:
         """The JSON form. Keys that do not apply are left out."""

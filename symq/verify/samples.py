@@ -10,6 +10,7 @@ from itertools import cycle, islice, product
 import sympy as sp
 
 from symq import limits
+from symq.algebra.cases import Region
 from symq.algebra.points import Point, holds, simple_points, spread_points
 from symq.errors import NoMethodError
 from symq.models.laws import Det, Discrete, Erlang, Exp, HyperExp, Law, Uniform
@@ -114,9 +115,7 @@ def _real_points(model: Model, sizes: Point, given: Sequence[sp.Basic], turn: in
         else:
             spans = (3,) if _is_unbounded(model) or markov_chain(model) is None else (3, 30)
             tries = (spans[turn % len(spans)], 30, 10_000)
-            points = (
-                p for span in tries for p in islice(spread_points(reals, conditions, f"{turn}", span), 3)
-            )
+            points = (p for span in tries for p in islice(spread_points(reals, conditions, f"{turn}", span), 3))
         if (first := next(points, None)) is not None:
             yield sizes | first
             yield from (sizes | point for point in points)
@@ -126,13 +125,16 @@ def _real_points(model: Model, sizes: Point, given: Sequence[sp.Basic], turn: in
 def _parted(model: Model, given: Sequence[sp.Basic]) -> tuple[list[sp.Basic], list[sp.Basic]]:
     """The conditions on the sizes alone, and those on parameters alone."""
     on_parameters = [c for c in given if c.free_symbols <= set(model.parameters.values())]
-    return [
-        c for c in (*model.conditions, *on_parameters) if c.free_symbols <= set(model.sizes)
-    ], on_parameters
+    return [c for c in (*model.conditions, *on_parameters) if c.free_symbols <= set(model.sizes)], on_parameters
 
 
 def parameter_conditions(claim: Claim) -> tuple[sp.Basic, ...]:
-    return tuple(_parted(claim.model, claim.given)[1])
+    """The claim's conditions on parameters, with the sizes at which the range of its indices is not empty."""
+    own = _parted(claim.model, claim.given)[1]
+    whole, known = Region.of([*claim.model.conditions, *claim.given]), Region.of([*claim.model.conditions, *own])
+    if whole is None or known is None:
+        return tuple(own)
+    return (*own, *(part for part in whole.on_sizes() if not known.decide(part)))
 
 
 @lru_cache(maxsize=256)
@@ -155,9 +157,7 @@ def simple_samples(model: Model, given: tuple[sp.Basic, ...]) -> Iterator[Sample
     on_sizes, given_here = _parted(model, given)
     turns = (0, 1) if any(law.is_abstract for law in model.laws) else (0,)
     for sizes in islice(simple_points(model.sizes, on_sizes), 8):
-        for point, turn in product(
-            islice(_real_points(model, sizes, given_here, None), 4 if sizes else 16), turns
-        ):
+        for point, turn in product(islice(_real_points(model, sizes, given_here, None), 4 if sizes else 16), turns):
             if made := sample(model, point, turn):
                 yield made
 
@@ -172,14 +172,10 @@ def wide_samples(claim: Claim) -> Iterator[Sample]:
         for point in islice(spread_points(symbols, conditions, str(claim.sides), span, largest), 4)
     ]
     for number, symbol, base in product(_thresholds(claim)[:6], symbols, points[:2]):
-        for value in (
-            (number - 1, number, number + 1) if symbol.is_integer else (number / 2, number, 2 * number)
-        ):
+        for value in (number - 1, number, number + 1) if symbol.is_integer else (number / 2, number, 2 * number):
             scaled = {s: v if s.is_integer else v * value / base[symbol] for s, v in base.items()}
             if value > 0 and (not symbol.is_integer or (value.is_Integer and value < 2000)):
-                points += [
-                    p for p in (base | {symbol: value}, scaled | {symbol: value}) if holds(conditions, p)
-                ][:1]
+                points += [p for p in (base | {symbol: value}, scaled | {symbol: value}) if holds(conditions, p)][:1]
     for turn, point in enumerate(points):
         with suppress(NoMethodError):
             yield from filter(None, [sample(model, point, turn)])
@@ -203,13 +199,9 @@ def free_points(claim: Claim, at: Sample, turn: int | None) -> list[Point]:
         for _, variable in index_ranges(claim.model, quantity)
         for end in variable[1:]
     ]
-    sizes = [value for symbol, value in at.values if symbol.is_integer] + [
-        getattr(at.model, "servers", sp.S.One)
-    ]
+    sizes = [value for symbol, value in at.values if symbol.is_integer] + [getattr(at.model, "servers", sp.S.One)]
     marks = [int(n) for n in (*ends, *sizes, *_thresholds(claim)) if n.is_Integer and n <= 20_000]
-    wholes = sorted(
-        {*range(6), 9, 14, *(mark + step for mark in marks for step in (-1, 0, 1, 2) if mark + step >= 0)}
-    )
+    wholes = sorted({*range(6), 9, 14, *(mark + step for mark in marks for step in (-1, 0, 1, 2) if mark + step >= 0)})
     smallest = min([sp.S.One, *(value for symbol, value in at.values if not symbol.is_integer)])
     choices: list[list[sp.Rational]] = []
     for symbol in claim.free:

@@ -90,9 +90,7 @@ def _setting(model: Model, lets: tuple[str, ...]) -> Setting:
             new = {
                 name: parameter(name)
                 for name in body.names()
-                if is_name(name)
-                and name not in ("e", "pi")
-                and name not in (*model.parameters, *dict(scope.aliases))
+                if is_name(name) and name not in ("e", "pi") and name not in (*model.parameters, *dict(scope.aliases))
             }
             value = Reader(scope, new).value(body)
             symbol = model.parameters[_head(text)]
@@ -103,9 +101,7 @@ def _setting(model: Model, lets: tuple[str, ...]) -> Setting:
     return _changed(model, values, {}, others)
 
 
-def _changed(
-    model: Model, values: dict[sp.Symbol, sp.Expr], laws: dict[str, Law], lets: list[str]
-) -> Setting:
+def _changed(model: Model, values: dict[sp.Symbol, sp.Expr], laws: dict[str, Law], lets: list[str]) -> Setting:
     changed = model.substituted(values, laws) if values or laws else model
     scope = vocabulary(changed)
     for symbol, value in values.items():

@@ -51,9 +51,7 @@ def _local(node: Node, names: Sequence[Node], is_factor: bool) -> Iterator[Slip]
     elif node.kind == "neg":
         yield _instead("sign", children[0], node)
     elif node.kind == "pow":
-        yield from (
-            _instead("exponent", _raised(children[0], _shifted(children[1], step)), node) for step in (1, -1)
-        )
+        yield from (_instead("exponent", _raised(children[0], _shifted(children[1], step)), node) for step in (1, -1))
         yield _instead("exponent", _raised(children[0], tree.negated(children[1])), node)
         if children[1] != tree.number(2):
             yield _instead("exponent", children[0], node)
@@ -98,13 +96,9 @@ def _everywhere(node: Node, names: Sequence[Node], is_factor: bool = True) -> It
             continue
         inner = [*names, tree.name(node.text)] if node.kind in tree.BINDERS and place == 0 else names
         for slip in _everywhere(
-            child,
-            inner,
-            node.kind in ("mul", "div", "add", "neg") or (node.kind in tree.BINDERS and place == 0),
+            child, inner, node.kind in ("mul", "div", "add", "neg") or (node.kind in tree.BINDERS and place == 0)
         ):
-            yield replace(
-                slip, node=node.having(*node.children[:place], slip.node, *node.children[place + 1 :])
-            )
+            yield replace(slip, node=node.having(*node.children[:place], slip.node, *node.children[place + 1 :]))
 
 
 def _swapped(node: Node, first: Node, second: Node) -> Node:
@@ -119,8 +113,7 @@ def slips(node: Node, names: Sequence[str] = ()) -> Iterator[Slip]:
     used = [choice for choice in choices if choice.text in node.names()]
     seen = {node}
     swaps = (
-        Slip("swap", f"`{a.text}` and `{b.text}` exchanged", _swapped(node, a, b))
-        for a, b in combinations(used, 2)
+        Slip("swap", f"`{a.text}` and `{b.text}` exchanged", _swapped(node, a, b)) for a, b in combinations(used, 2)
     )
     for slip in (*_everywhere(node, choices), *swaps):
         if slip.node not in seen:

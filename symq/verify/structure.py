@@ -10,6 +10,7 @@ from symq.algebra.points import spread_points
 from symq.errors import NoMethodError
 from symq.models.model import Model
 from symq.models.quantities import markov_chain, observer
+from symq.models.values import distinct
 from symq.notation.layout import Formula, formula
 from symq.notation.tree import Node, name
 from symq.numeric.quantities import numbers
@@ -35,9 +36,7 @@ def equations(model: Model) -> Result:
     try:
         found = model_equations(model)
         if len(found) > _MOST_EQUATIONS:
-            raise NoMethodError(
-                f"there are {len(found):,} equations, and symq lists {_MOST_EQUATIONS} at most"
-            )
+            raise NoMethodError(f"there are {len(found):,} equations, and symq lists {_MOST_EQUATIONS} at most")
     except NoMethodError as error:
         return Result("equations", "undecided", reason=str(error))
     checks = [
@@ -70,10 +69,7 @@ def stability(model: Model, *, steps: bool = False) -> Result:
     sides += [([c.lts > c.gts * 3 / 2], True) for c in best.stability]
     for margins, grows in sides:
         points = spread_points(
-            list(model.parameters.values()),
-            [*model.conditions, *best.assumptions, *margins],
-            "stability",
-            3,
+            list(model.parameters.values()), [*model.conditions, *best.assumptions, *margins], "stability", 3
         )
         for turn, point in enumerate(islice(points, 3 if model.parameters else 1)):
             with suppress(NoMethodError):
@@ -87,10 +83,8 @@ def stability(model: Model, *, steps: bool = False) -> Result:
                     confirmed += 1
     explained: tuple[Step, ...] = tuple(best.steps()) if steps else ()
     result = replace(
-        always, method=best.method, conditions=(*model.conditions, *best.assumptions), steps=explained
+        always, method=best.method, conditions=distinct([*model.conditions, *best.assumptions]), steps=explained
     )
-    reason = (
-        f"{best.stability_argument}; confirmed by truncation at {confirmed} point{'s' * (confirmed != 1)}"
-    )
+    reason = f"{best.stability_argument}; confirmed by truncation at {confirmed} point{'s' * (confirmed != 1)}"
     result = replace(result, verdict="proved" if confirmed else "undecided", reason=reason)
     return replace(result, expr=condition, formula=formula(condition)) if best.stability else result

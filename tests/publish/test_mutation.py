@@ -1,0 +1,63 @@
+"""Alter each verified formula of each shipped paper: none that changes its value may still pass."""
+
+import os
+import random
+from contextlib import suppress
+from dataclasses import replace
+
+import pytest
+
+from symq.errors import InputError
+from symq.publish.paper import Item
+from symq.publish.sources import paper_from, shipped
+from symq.verify.check import read
+from symq.verify.claim import Claim
+from symq.verify.compare import survey
+from symq.verify.judge import judge
+from symq.verify.result import VERIFIED
+from symq.verify.samples import parameter_conditions, simple_samples
+from symq.verify.slips import slips
+
+KINDS = ("sign", "exponent", "index", "symbol", "term")
+EACH = int(os.environ.get("SYMQ_MUTANTS", "1"))
+"""How many mutants of each kind every formula gets."""
+
+
+def verified_formulas():
+    for key in shipped():
+        for section in paper_from(key).sections:
+            for item in section.entries:
+                if isinstance(item, Item) and item.kind == "claim":
+                    for text in filter(None, (item.text * (item.expect in (None, *VERIFIED)), item.correction)):
+                        yield pytest.param(section.setting(item.lets), text, id=f"{key} {item.label}")
+
+
+def mutants(link, source):
+    """Each side with one slip in it, as (side, changed link), a few of each kind."""
+    names = [name for name in sorted(link.relation.names()) if name in link.setting.scope.symbols]
+    found = [(place, slip) for place, side in enumerate(link.relation.children) for slip in slips(side, names)]
+    for kind in KINDS:
+        pool = [pair for pair in found if pair[1].kind == kind]
+        for place, slip in source.sample(pool, min(EACH, len(pool))):
+            sides = list(link.relation.children)
+            sides[place] = slip.node
+            yield place, replace(link, relation=link.relation.having(*sides))
+
+
+@pytest.mark.parametrize(("setting", "text"), list(verified_formulas()))
+def test_no_mutant_passes(setting, text):
+    statement = read(setting, text)[0].readings()[0]
+    link, caught = statement.links()[-1], 0
+    original = link.claim(statement)
+    for place, mutant in mutants(link, random.Random(text)):
+        with suppress(InputError):
+            claim = mutant.claim(statement)
+            if judge(claim).verdict not in VERIFIED:
+                caught += 1
+                continue
+            # It passed, so it must have kept its value: shown at other points than the judge's.
+            same = Claim(claim.model, claim.sides[place], "=", original.sides[place], claim.given)
+            found = survey(same, simple_samples(claim.model, parameter_conditions(claim)), simple=True)
+            assert found.held, mutant.formula.text
+            assert not found.failed, mutant.formula.text
+    assert caught
