@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         Uniform,
         chain,
         check,
+        check_manuscript,
         consistent,
         derive,
         model,
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Det", "Discrete", "Erlang", "Exp", "Gamma", "General", "HyperExp", "InputError", "Model", "Paper", "Result",
-    "SymqError", "Uniform", "chain", "check", "consistent", "derive", "model", "queue", "report",
+    "SymqError", "Uniform", "chain", "check", "check_manuscript",
+    "consistent", "derive", "model", "queue", "report",
 ]  # fmt: skip
 
 

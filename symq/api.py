@@ -11,6 +11,7 @@ from symq.models.laws import Det, Discrete, Erlang, Exp, Gamma, General, HyperEx
 from symq.models.model import Model
 from symq.models.modelfile import load
 from symq.publish.paper import Paper
+from symq.publish.referee import review
 from symq.publish.report import write_reports
 from symq.publish.sources import paper_from
 from symq.verify import check as checking
@@ -20,7 +21,7 @@ from symq.workers import Deadline
 
 __all__ = [
     "Det", "Discrete", "Erlang", "Exp", "Gamma", "General", "HyperExp", "Model", "Paper", "Result", "Uniform",
-    "chain", "check", "consistent", "derive", "model", "queue", "report",
+    "chain", "check", "check_manuscript", "consistent", "derive", "model", "queue", "report",
 ]  # fmt: skip
 
 Source = str | PathLike[str] | Model
@@ -96,6 +97,20 @@ def consistent(
     return _within(
         timeout, conditions[0], lambda: checking.verdict(_model(model), conditions, _listed(let), at, added=True)
     )
+
+
+def check_manuscript(
+    path: str | PathLike[str],
+    *,
+    model: Source | None = None,
+    at: Mapping[Any, Any] | None = None,
+    let: Definitions = (),
+    timeout: float | None = None,
+) -> list[Result]:
+    """The verdicts on the equations of a LaTeX or Markdown file, each with its `where` and `label`."""
+    values = {str(name): value for name, value in (at or {}).items()}
+    found = review([Path(path)], None if model is None else _model(model), _listed(let), values, None, Deadline(timeout))
+    return [result for _, result in found]
 
 
 def report(

@@ -13,6 +13,10 @@ class InputError(SymqError, ValueError):
     """A model, formula, option or file is not valid."""
 
 
+class LimitError(InputError):
+    """The input is past one of the stated limits."""
+
+
 class NoMethodError(SymqError):
     """The input is valid, but no method covers it."""
 
@@ -36,7 +40,8 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}" if place else str(error)) from None
+        kind = LimitError if isinstance(error, LimitError) else InputError
+        raise kind(f"{place}: {error}" if place else str(error)) from None
 
 
 def excerpt(text: str, width: int = 60) -> str:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from symq import limits
-from symq.errors import InputError
+from symq.errors import InputError, LimitError
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -28,7 +28,7 @@ def read_text(path: Path) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > limits.FILE_BYTES:
-        raise InputError(f"{path}: larger than the limit of {limits.FILE_BYTES:,} bytes")
+        raise LimitError(f"{path}: larger than the limit of {limits.FILE_BYTES:,} bytes")
     try:
         text = _decode(data)
     except UnicodeDecodeError:

@@ -126,7 +126,8 @@ class _Pickler(pickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         # Otherwise SymPy evaluates a relation anew as it is loaded, and 0 <= n comes back as True.
         is_relation = type(thing).__module__ == "sympy.core.relational"
-        return (partial(type(thing), evaluate=False), thing.args) if is_relation else NotImplemented
+        kind: Any = type(thing)
+        return (partial(kind, evaluate=False), thing.args) if is_relation else NotImplemented
 
 
 def _pickled(thing: object) -> bytes:

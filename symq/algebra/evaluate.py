@@ -42,6 +42,9 @@ def _symbols(expr: sp.Basic) -> frozenset[sp.Symbol]:
     return frozenset(expr.free_symbols)
 
 
+_as_polynomial = lru_cache(maxsize=1024)(polynomial_coefficients)
+
+
 class UndefinedError(ArithmeticError):
     """The expression has no value at the point: it divides by zero, say, or none of its cases applies."""
 
@@ -239,6 +242,13 @@ class Evaluator:
         if last is not None and last - first > limits.STATES:
             raise NoMethodError(f"a sum has more than {limits.STATES:,} terms")
         adding = isinstance(expr, sp.Sum)
+        if (
+            last is None
+            and adding
+            and (powers := _as_polynomial(term, index))
+            and any(abs(self.real(c)) > 1e-9 for c in powers)
+        ):
+            raise UndefinedError("the terms of a sum do not tend to 0")
         total, quiet = fmpq(0 if adding else 1), 0
         for k in range(first, first + _MOST_TERMS if last is None else last + 1):
             value = self.at({index: fmpq(k)})(term)

@@ -19,6 +19,9 @@ class Root(sp.Function):
     Roots count from 1 by increasing modulus, with their multiplicity.
     """
 
+    # Otherwise SymPy evaluates every sum of roots that it builds, to learn its sign.
+    is_number = False
+
     @classmethod
     def eval(cls, *args: sp.Expr) -> sp.Expr | None:
         # One form for the coefficients, so that equal roots compare equal whatever was done to them.

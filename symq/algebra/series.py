@@ -1,12 +1,12 @@
 """Taylor coefficients of quotients, and sums of residues of rational functions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 
 import sympy as sp
 
 from symq.algebra.normal import simplify
-from symq.algebra.rational import Field, Ratio, cancel, factor, polynomial_coefficients
+from symq.algebra.rational import Field, Polynomial, Ratio, cancel, factor, polynomial_coefficients
 from symq.algebra.roots import root
 from symq.errors import NoMethodError
 
@@ -28,6 +28,14 @@ def coefficient(expr: sp.Expr, variable: sp.Symbol, power: sp.Expr) -> sp.Expr:
 
 def taylor(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, order: int) -> list[sp.Expr]:
     """The Taylor coefficients up to `order` of a quotient of analytic functions, which may be 0/0 at `at`."""
+    outer = Field.of(expr, variable, at)
+    ratio = outer.ratio(expr)
+    if not any(kernel != variable and kernel.has(variable) for kernel in outer.generators):
+        top, bottom = (_shifted(outer, part, variable, outer.ratio(at)) for part in (ratio.num, ratio.den))
+        lowest = next(power for power, c in enumerate(bottom) if c)
+        if any(top[:lowest]):
+            raise NoMethodError("the series has a pole")
+        return _divided(outer, top[lowest:], bottom[lowest:], order)
 
     def coefficients(function: sp.Expr) -> Iterator[sp.Expr]:
         for power in range(order + _DEEPEST_ZERO + 1):
@@ -35,21 +43,31 @@ def taylor(expr: sp.Expr, variable: sp.Symbol, at: sp.Expr, order: int) -> list[
             function = sp.expand_mul(function.diff(variable) / (power + 1))
         raise NoMethodError("a denominator vanishes to a high order")
 
-    outer = Field.of(expr)
-    ratio = outer.ratio(expr)
-    top, bottom = coefficients(outer.expanded(ratio.num)), coefficients(outer.expanded(ratio.den))
-    while (lead := next(bottom)) == 0:
-        if next(top) != 0:
+    numerator, denominator = coefficients(outer.expanded(ratio.num)), coefficients(outer.expanded(ratio.den))
+    while (lead := next(denominator)) == 0:
+        if next(numerator) != 0:
             raise NoMethodError("the series has a pole")
-    above, below = list(islice(top, order + 1)), [lead, *islice(bottom, order)]
+    above, below = list(islice(numerator, order + 1)), [lead, *islice(denominator, order)]
     field = Field.of(*above, *below)
-    divisor = [field.ratio(c) for c in below]
+    return _divided(field, [*map(field.ratio, above)], [*map(field.ratio, below)], order)
+
+
+def _shifted(field: Field, polynomial: Polynomial, variable: sp.Symbol, at: Ratio) -> list[Ratio]:
+    """The coefficients in powers of variable - at, by Horner's scheme."""
+    found = [Ratio(c) for c in field.coefficients(polynomial, variable)]
+    for lowest in range(len(found) - 1) if at else ():
+        for power in range(len(found) - 2, lowest - 1, -1):
+            found[power] += at * found[power + 1]
+    return found
+
+
+def _divided(field: Field, top: Sequence[Ratio], bottom: Sequence[Ratio], order: int) -> list[sp.Expr]:
     quotient: list[Ratio] = []
-    for power, c in enumerate(above):
-        rest = field.ratio(c)
-        for j in range(1, power + 1):
-            rest = rest - divisor[j] * quotient[power - j] if divisor[j] else rest
-        quotient.append(rest / divisor[0])
+    for power in range(order + 1):
+        rest = top[power] if power < len(top) else field.ratio(0)
+        for j, c in enumerate(bottom[1 : power + 1], 1):
+            rest = rest - c * quotient[power - j] if c else rest
+        quotient.append(rest / bottom[0])
     return [field.factored(c) for c in quotient]
 
 

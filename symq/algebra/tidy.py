@@ -110,7 +110,9 @@ class Tidier:
                 form = NormalForm(above / below, self.conditions, thorough=False)
                 found += [self._product(form, form.ratio), *self._combinations(form)]
         here = root.xreplace(self.reference)
-        within = Tidier((), {**self.reference, x: sp.Rational(str(abs(here.evalf(15))))} if here.is_number else {})
+        within = Tidier(
+            (), {**self.reference, x: sp.Rational(str(abs(here.evalf(15))))} if not here.free_symbols else {}
+        )
         for symbol in sorted(root.free_symbols, key=str):
             if len(line := polynomial_coefficients(polynomial, symbol) or []) == 2 and not symbol.is_integer:
                 found.append(

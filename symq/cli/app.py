@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import symq
-from symq.errors import SymqError, excerpt
+from symq.errors import InputError, SymqError, excerpt
 
 app = typer.Typer(
     help="Derive, check and typeset the formulas of queueing models.",
@@ -102,8 +102,20 @@ def derive(
 
 @app.command()
 def check(
-    model: ModelArgument,
-    claims: Annotated[list[str], typer.Argument(metavar="CLAIM...", help="Formulas in LaTeX or plain text.")],
+    subjects: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="MODEL CLAIM... | MANUSCRIPT...",
+            help="A model and formulas in LaTeX or plain text; or .tex or .md files.",
+        ),
+    ],
+    model: Annotated[
+        str | None, typer.Option("--model", metavar="MODEL", help="The manuscript's model, until a comment names one.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE.tex", help="Write a referee's report on the manuscript."),
+    ] = None,
     at: At = None,
     let: Lets = None,
     consistent: Annotated[
@@ -113,11 +125,21 @@ def check(
     json: Json = False,
     timeout: Timeout = None,
 ) -> None:
-    """Judge formulas against a model."""
+    """Judge formulas against a model, or all the equations of a manuscript."""
     from symq.cli import commands
+    from symq.notation.manuscript import is_manuscript
 
+    first, *claims = subjects
+    if is_manuscript(first) or model is not None:
+        if consistent:
+            raise InputError("--consistent takes a model and conditions, not a manuscript")
+        raise typer.Exit(
+            commands.check_manuscripts(subjects, model, at or [], let or [], output, as_json=json, timeout=timeout)
+        )
+    if not claims or output:
+        raise InputError("give a model and at least one claim, or a .tex or .md file; -o goes with a file")
     raise typer.Exit(
-        commands.check(model, claims, at or [], let or [], consistent=consistent, as_json=json, timeout=timeout)
+        commands.check(first, claims, at or [], let or [], consistent=consistent, as_json=json, timeout=timeout)
     )
 
 

@@ -3,7 +3,6 @@
 import json
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from symq.errors import InputError, excerpt
 from symq.models.model import Model
 from symq.models.modelfile import load
 from symq.verify.ask import STATEMENTS, answer, out_of_time, require_known, usual_quantities
-from symq.verify.result import VERDICTS, VERIFIED, Result, prose
+from symq.verify.result import VERIFIED, Result, prose
 from symq.verify.setting import setting
 from symq.workers import Deadline
 
@@ -141,6 +140,36 @@ def check(
     return _printed(words, _answered(claims[: len(groups)], tasks, style, deadline), style)
 
 
+def check_manuscripts(
+    names: Sequence[str],
+    source: str | None,
+    at: Sequence[str],
+    lets: Sequence[str],
+    output: Path | None,
+    *,
+    as_json: bool,
+    timeout: float | None,
+) -> int:
+    from symq.publish.referee import review
+
+    paths = [Path(name) for name in names]
+    found = review(paths, source, lets, _assignments(at), output, Deadline(timeout), Progress())
+    results = [result for _, result in found]
+    if as_json:
+        files = {"files": [str(output)]} if output else {}
+        print(json.dumps({"results": [result.as_dict() for result in results], **files}, indent=2))
+    else:
+        blocks, words = [], ""
+        for entry, result in found:
+            if entry.context.model and words != (words := entry.context.setting.model.words):
+                blocks.append(render.heading(words))
+            blocks.append(render.in_manuscript(result))
+        nothing = ["nothing was checked"] * all(result.verdict == "unchecked" for result in results)
+        summary = "; ".join([render.counts(results) or "no equations", *nothing])
+        render.show([*blocks, "\n".join([summary, *[f"wrote {output}"] * bool(output)])], "\n")
+    return exit_code([result.verdict for result in results])
+
+
 def report(sources: Sequence[str], folder: Path, *, pdf: bool, as_json: bool, timeout: float | None) -> int:
     from symq.publish.report import write_reports
     from symq.publish.sources import paper_from, shipped
@@ -156,10 +185,7 @@ def report(sources: Sequence[str], folder: Path, *, pdf: bool, as_json: bool, ti
     else:
         blocks = []
         for one in written:
-            counts = Counter(result.verdict for result in one.results)
-            lines = [
-                f"{one.paper.key}: " + (", ".join(f"{counts[v]} {v}" for v in VERDICTS if counts[v]) or "no entries")
-            ]
+            lines = [f"{one.paper.key}: {render.counts(one.results) or 'no entries'}"]
             for finding in one.findings:
                 if finding.result.verdict == "refuted" or not finding.as_expected:
                     lines.append(render.finding(finding.result, finding.item.expect, finding.as_expected))

@@ -4,15 +4,15 @@ import sys
 from collections.abc import Iterator, Sequence
 
 from symq.notation.layout import Formula, plain
-from symq.verify.result import Result, prose
+from symq.verify.result import Result, prose, tally
 
 _COLOURS = {"proved": "green", "agrees": "blue", "refuted": "red", "undecided": "yellow", "unchecked": "dim"}
 # Past these lengths an exact number is left to --json, and its value is shown alone.
 _LONGEST_FRACTION, _LONGEST_NUMBER = 70, 300
 
 
-def show(blocks: Sequence[str]) -> None:
-    text = "\n\n".join(blocks)
+def show(blocks: Sequence[str], between: str = "\n\n") -> None:
+    text = between.join(blocks)
     if not sys.stdout.isatty():
         print(text)
         return
@@ -21,7 +21,7 @@ def show(blocks: Sequence[str]) -> None:
 
     coloured = Text(text)
     for verdict, colour in _COLOURS.items():
-        coloured.highlight_regex(rf"(?m)^\s*(% )?{verdict}\b", f"bold {colour}")
+        coloured.highlight_regex(rf"(?m)(^\s*(% )?|(?<=\d: )){verdict}\b", f"bold {colour}")
     Console(soft_wrap=True).print(coloured)
 
 
@@ -58,6 +58,24 @@ def result(found: Result, *, latex: bool = False) -> str:
     for step in found.steps if found.verdict == "refuted" else ():
         lines += [margin + prose(step.text), *(f"{margin}    {shown.text}" for shown in step.formulas)]
     return "\n".join(lines)
+
+
+def counts(results: Sequence[Result]) -> str:
+    return ", ".join(f"{count} {verdict}" for verdict, count in tally(results))
+
+
+def in_manuscript(found: Result) -> str:
+    """Opens with file:line:, as a compiler's message does. An equation that holds takes one line."""
+    shown = found.formula.text.replace("\n", ", ") if found.formula else found.name.removeprefix(f"({found.label}) ")
+    head = f"{found.where}: {found.verdict}: " + f"({found.label}) " * bool(found.label) + shown
+    if found.verdict == "proved":
+        ranged = found.formula is not None and found.formula.node.kind == "given"
+        unsaid = [c for c in found.conditions if not ranged or all(symbol.is_positive for symbol in c.free_symbols)]
+        head += f"  [for {', '.join(map(plain, unsaid))}]" * bool(unsaid)
+        return head + "".join(f"\n    hint: {prose(hint)}" for hint in found.hints)
+    return "\n    ".join([head, *(line for line in _details(found) if line != found.verdict)]).replace(
+        f"\n    {found.verdict}: ", "\n    "
+    )
 
 
 def _details(found: Result) -> Iterator[str]:

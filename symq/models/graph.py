@@ -88,7 +88,7 @@ class Mover:
             for event in chain.events
         ]
 
-    def _fault(self, event: Event, state: State, cause: str) -> str:
+    def fault(self, event: Event, state: State, cause: str) -> str:
         return ": ".join(filter(None, (self.chain.place, event.place, f"in state {self.chain.label(state)} {cause}")))
 
     def __call__(self, state: State) -> list[tuple[Event, State, Any]]:
@@ -99,16 +99,16 @@ class Mover:
                     continue
                 values = [(place, value(state)) for place, value in change]
             except ZeroDivisionError:
-                raise InputError(self._fault(event, state, "it divides by zero")) from None
+                raise InputError(self.fault(event, state, "it divides by zero")) from None
             if isinstance(rate, fmpq) and rate < 0:
-                raise NegativeRateError(self._fault(event, state, f"the rate is negative: {rate}"))
+                raise NegativeRateError(self.fault(event, state, f"the rate is negative: {rate}"))
             target = list(state)
             for place, value in values:
                 low, high = self._bounds[place]
                 if value != int(value) or value < low or (high is not None and value > high):
                     name, _, top = self.chain.variables[place]
                     cause = f"it sets {name} to {value}, outside {low}..{plain(top)}; add a `when` that rules this out"
-                    raise InputError(self._fault(event, state, cause))
+                    raise InputError(self.fault(event, state, cause))
                 target[place] = int(value) if high is not None or self._cap is None else min(int(value), self._cap)
             moves.append((event, tuple(target), rate))
         return moves

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symq import limits
 from symq.algebra.signs import positivity, sign
-from symq.errors import InputError, did_you_mean, excerpt
+from symq.errors import InputError, LimitError, did_you_mean, excerpt
 from symq.notation.layout import plain
 from symq.notation.meaning import Reader
 from symq.notation.names import canonical, is_name, parameter
@@ -90,4 +90,4 @@ def distinct(conditions: Iterable[sp.Basic]) -> tuple[sp.Basic, ...]:
 def within_states(what: str, size: sp.Expr | int) -> None:
     """Refuses a size, a bound or an index that holds a number past the limit on states."""
     if any(abs(n) >= limits.STATES for n in sp.S(size).atoms(sp.Integer)):
-        raise InputError(f"{what} is past the limit of {limits.STATES:,} states")
+        raise LimitError(f"{what} is past the limit of {limits.STATES:,} states")

@@ -15,7 +15,7 @@ from symq.algebra.cases import over
 from symq.algebra.roots import root
 from symq.algebra.series import coefficient
 from symq.algebra.unknown import Unknown
-from symq.errors import InputError, did_you_mean
+from symq.errors import InputError, LimitError, did_you_mean
 from symq.notation import printer, tree
 from symq.notation.parser import parse
 from symq.notation.scope import Argument, Scope, Signature
@@ -68,12 +68,12 @@ class Reader:
             raise InputError("the formula is nested too deeply") from None
         except InputError:
             raise
-        except (TypeError, ValueError, ZeroDivisionError, NotImplementedError):
+        except (TypeError, ValueError, ArithmeticError, NotImplementedError):
             raise InputError(f"{printer.text(node)} has no real value") from None
         if found in (sp.nan, sp.zoo):
             raise InputError(f"{printer.text(node)} is undefined")
         if found.is_Rational and max(abs(found.p), found.q).bit_length() > 3.33 * limits.NUMBER_DIGITS:
-            raise InputError(f"a number has more digits than the limit of {limits.NUMBER_DIGITS:,}")
+            raise LimitError(f"a number has more digits than the limit of {limits.NUMBER_DIGITS:,}")
         return found
 
     def _values(self, node: Node) -> list[sp.Expr]:
@@ -82,7 +82,7 @@ class Reader:
     def _number(self, node: Node) -> sp.Expr:
         _, _, exponent = node.text.lower().partition("e")
         if len(exponent) > 7 or abs(int(exponent or 0)) > limits.EXPONENT:
-            raise InputError(f"the exponent of {node.text} is past the limit of {limits.EXPONENT:,}")
+            raise LimitError(f"the exponent of {node.text} is past the limit of {limits.EXPONENT:,}")
         return sp.Rational(*Decimal(node.text).as_integer_ratio())
 
     def _name(self, node: Node) -> sp.Basic:
@@ -112,16 +112,16 @@ class Reader:
         inner = [abs(p.exp) for p in base.atoms(sp.Pow) if p.exp.is_Rational] if exponent.is_Rational else []
         numbers = [n for n in exponent.atoms(sp.Rational) if abs(n) > 1]
         if any(abs(n) * max([1, *inner]) > limits.EXPONENT for n in numbers) and base != sp.E:
-            raise InputError(f"an exponent is past the limit of {limits.EXPONENT:,}")
+            raise LimitError(f"an exponent is past the limit of {limits.EXPONENT:,}")
         digits = max((log10(max(abs(n.p), n.q)) for n in base.atoms(sp.Rational)), default=0)
         if exponent.is_Rational and digits * abs(exponent) > limits.NUMBER_DIGITS:
-            raise InputError(f"a number has more digits than the limit of {limits.NUMBER_DIGITS:,}")
+            raise LimitError(f"a number has more digits than the limit of {limits.NUMBER_DIGITS:,}")
         if (
             exponent.is_number
             and not exponent.is_Rational
             and any(p.exp.is_number and not p.exp.is_Rational for p in exponent.atoms(sp.Pow, sp.exp))
         ):
-            raise InputError("a tower of exponents is past the limits")
+            raise LimitError("a tower of exponents is past the limits")
         return base**exponent
 
     def _factorial(self, node: Node) -> sp.Expr:
@@ -132,7 +132,7 @@ class Reader:
         if arity not in (None, len(values)):
             raise InputError(f"{name} takes {arity} argument{'s' * (arity != 1)}")
         if name in _GROWING and any(v.is_Rational and abs(v) > _LARGEST_FACTORIAL for v in values):
-            raise InputError(f"an argument of {name} is past the limit of {_LARGEST_FACTORIAL:,}")
+            raise LimitError(f"an argument of {name} is past the limit of {_LARGEST_FACTORIAL:,}")
         return function(*values)
 
     def _call(self, node: Node) -> sp.Expr:

@@ -7,7 +7,7 @@ import unicodedata
 from dataclasses import dataclass, field
 
 from symq import limits
-from symq.errors import InputError, excerpt
+from symq.errors import InputError, LimitError, excerpt
 from symq.notation.names import GREEK, greek_name
 
 
@@ -33,7 +33,7 @@ CLOSERS = {
     "(": ")", "[": "]", "{": "}", r"\{": r"\}", "|": "|", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil",
     r"\begin{cases}": r"\end{cases}", r"\begin{array}": r"\end{array}",
 }  # fmt: skip
-_SAME = {
+SAME = {
     "==": "=", "**": "^", "<>": "!=", "..": "...", "≤": "<=", "≥": ">=", "≠": "!=", "⩽": "<=", "⩾": ">=",
     "−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "∗": "*", "÷": "/", "…": "...", "⋯": "...", "′": "'",
     "’": "'", "∞": r"\infty", "∑": r"\sum", "∏": r"\prod", "∫": r"\int", "√": r"\sqrt", "∈": "in",
@@ -72,7 +72,7 @@ def is_latex(text: str) -> bool:
 
 def scan(text: str, latex: bool) -> list[Item]:
     if len(text) > limits.FORMULA_CHARACTERS:
-        raise InputError(f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
+        raise LimitError(f"the formula is longer than the limit of {limits.FORMULA_CHARACTERS:,} characters")
     stack = [Item("group", "")]
     for item in _items(text, latex, 0):
         here = stack[-1]
@@ -86,7 +86,7 @@ def scan(text: str, latex: bool) -> list[Item]:
             here.items.append(item)
             stack.append(item)
             if len(stack) > limits.NESTING:
-                raise InputError(f"brackets are nested deeper than the limit of {limits.NESTING}")
+                raise LimitError(f"brackets are nested deeper than the limit of {limits.NESTING}")
         elif item.kind == "command" and item.text in CLOSERS.values():
             if item.text == "}" or here.text != "{" or len(stack) == 1:
                 raise InputError(f"{item.text} at column {item.at + 1} closes no bracket")
@@ -138,7 +138,7 @@ def _item(kind: str, text: str, at: int) -> Item:
     if kind != "sign":
         return Item(kind, text, at)
     text = "\\\\" if text.startswith("\\\\") else text.replace(" ", "")
-    text = _SAME.get(text, text)
+    text = SAME.get(text, text)
     if text[1:] in GREEK and text[0] == "\\":
         return Item("name", text[1:], at)
     if len(text) == 1 and (letter := greek_name(text)):

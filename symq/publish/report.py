@@ -20,7 +20,7 @@ from symq.publish.paper import Item, Paper, Plot, Section
 from symq.publish.run import Finding, finding
 from symq.publish.typeset import Typesetter
 from symq.verify.ask import out_of_time
-from symq.verify.result import VERDICTS, Result, prose
+from symq.verify.result import Result, prose, tally
 
 MARK = "% Written by symq."
 
@@ -175,8 +175,7 @@ def rendered(paper: Paper, outcomes: Sequence[tuple[Section, Item | Plot | None,
             view["entries"].append(row)
             rows += [row] * isinstance(entry, Item)
         sections.append(view)
-    counts = Counter(row["outcome"].result.verdict for row in rows)
     return template("report.tex.jinja").render(
         mark=MARK, paper=paper, sections=sections, rows=rows, tex=Typesetter(),
-        counts=[(verdict, counts[verdict]) for verdict in VERDICTS if counts[verdict]],
+        counts=tally(row["outcome"].result for row in rows),
     )  # fmt: skip

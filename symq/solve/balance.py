@@ -8,14 +8,15 @@ import sympy as sp
 
 from symq.algebra.nullvector import Row, cleared, null_vector
 from symq.algebra.rational import Field, Polynomial, Ratio
+from symq.algebra.signs import sign
 from symq.errors import NoMethodError
 from symq.models.chain import Chain
-from symq.models.graph import Graph, past_thresholds, recurrent
+from symq.models.graph import Graph, Mover, past_thresholds, recurrent
 from symq.models.model import Model
 from symq.models.quantities import Average, definition
-from symq.models.values import distinct, positive
+from symq.models.values import NegativeRateError, distinct, positive
 from symq.notation.atoms import Quantity
-from symq.notation.layout import equation
+from symq.notation.layout import equation, plain
 from symq.solve import spectral
 from symq.solve.equations import balance_equations, probability, rate_field, shown, symbolic_graph
 from symq.solve.solution import ProofError, Solution, Step
@@ -48,13 +49,19 @@ def stationary_weights(moves: Sequence[Mapping[int, Ratio]], field: Field) -> li
 def rate_conditions(chain: Chain, graph: Graph, field: Field) -> tuple[sp.Basic, ...]:
     """What makes every move's rate positive, where that is not plain."""
     mixed = {
-        str(r.num) + str(r.den): r
-        for row in graph.moves
-        for r in row.values()
-        if min(r.num.coeffs() + r.den.coeffs()) < 0
+        str(rate.num) + str(rate.den): (state, rate)
+        for state, row in zip(graph.states, graph.moves, strict=True)
+        for rate in row.values()
+        if min(rate.num.coeffs() + rate.den.coeffs()) < 0
     }
-    place = f"{chain.place}: " if chain.place else ""
-    return distinct(c for rate in mixed.values() for c in positive(f"{place}a rate", field.factored(rate)))
+    found: list[sp.Basic] = []
+    for state, rate in mixed.values():
+        if sign(value := field.factored(rate)) == -1:
+            mover = Mover(chain, field.ratio)
+            event = next((e for e, _, own in mover(state) if sign(field.factored(own)) == -1), chain.events[0])
+            raise NegativeRateError(mover.fault(event, state, f"the rate is negative: {plain(value)}"))
+        found += positive("a rate", value)
+    return distinct(found)
 
 
 class Balance(Solution):

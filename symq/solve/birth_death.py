@@ -95,10 +95,7 @@ class BirthDeath(ProductForm):
         for atom in (atoms := sorted(meaning.atoms(Average), key=str)):
             function = atom.arguments[0]
             total = self._sum(function)
-            if total.has(sp.Sum):
-                sums = [through(total, self.total, 1 / lowest), self._open_sum(function)]
-            else:
-                sums = [total]
+            sums = [through(total, self.total, 1 / lowest), self._open_sum(function)] if total.has(sp.Sum) else [total]
             choices.append([lowest * one for one in sums if one is not None])
         return [meaning.xreplace(dict(zip(atoms, choice, strict=True))) for choice in product(*choices)]
 

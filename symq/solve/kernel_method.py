@@ -41,6 +41,7 @@ Form = dict[Hashable, Ratio]
 class KernelMethod(Generating):
     method = "generating functions"
     stability_argument = "in every closed class of phases the mean drift of the level is negative"
+    _residuals_vanish = True
 
     def __init__(self, model: Model, chain: Chain) -> None:
         self.model, self.layers = model, Layers(chain)
@@ -130,7 +131,7 @@ class KernelMethod(Generating):
     @property
     def argument(self) -> str | None:  # type: ignore[override]
         proof = "the generating functions satisfy the balance equations and have no pole in the closed unit disc"
-        return proof if self._poles[1] else None
+        return proof if self._poles[1] and self._solution and self._residuals_vanish else None
 
     @cached_property
     def _denominator(self) -> sp.Expr:
@@ -225,7 +226,9 @@ class KernelMethod(Generating):
         vector = [reduced(field, Ratio(x), relations) for x in null_vector(rows, len(unknowns), field.ring.constant(1))]
         residuals = (sum((c * vector[column[key]] for key, c in form.items()), field.ratio(0)) for form in forms)
         if any(reduced(field, residual, relations) for residual in residuals):
-            raise ProofError("the generating functions do not satisfy the balance equations")
+            if len(relations) < 2:
+                raise ProofError("the generating functions do not satisfy the balance equations")
+            self._residuals_vanish = False  # roots such as r and -r meet more equations than their polynomial's
         return defaultdict(
             lambda: sp.S.Zero, {key: field.factored(x) for key, x in zip(unknowns, vector, strict=True)}
         ), degree

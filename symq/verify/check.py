@@ -1,6 +1,6 @@
 """A statement as its author typed it: each reading and each link judged, and what is right instead."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -20,21 +20,27 @@ from symq.verify.ask import stable
 from symq.verify.claim import Claim, Statement, ranges_shown, stated, statements
 from symq.verify.consistency import certificate
 from symq.verify.derive import derived, in_authors_symbols
+from symq.verify.diagnose import diagnosed
 from symq.verify.judge import is_empty, judge
 from symq.verify.present import in_closed_form, presented, restated
 from symq.verify.result import VERIFIED, Result, worst
 from symq.verify.setting import Setting, setting
 
 _LONGEST_DIFFERENCE = 150
+Review = Callable[[Result, Claim], Result]
+"""May change the verdict on a link, for what its surroundings say."""
 
 
 def read(current: Setting, text: str, latex: bool | None = None) -> list[Statement]:
     """The statements in the text, with every fault of the input raised here and now."""
     with located(f"claim {excerpt(text)!r}"):
-        found = statements(text, current, latex)
-        for reading in (reading for statement in found for reading in statement.readings()):
-            for link in reading.links():
-                link.claim(reading)
+        return readable(statements(text, current, latex))
+
+
+def readable(found: list[Statement]) -> list[Statement]:
+    for reading in (reading for statement in found for reading in statement.readings()):
+        for link in reading.links():
+            link.claim(reading)
     return found
 
 
@@ -50,8 +56,8 @@ def verdict(
     return stable(model, current, lambda: consistent(current, texts) if added else check(current, *texts))
 
 
-def checked(found: Sequence[Statement]) -> Result:
-    parts = [_statement(statement) for statement in found]
+def checked(found: Sequence[Statement], review: Review = lambda result, _: result) -> Result:
+    parts = [_statement(statement, review) for statement in found]
     if len(parts) == 1:
         return parts[0]
     whole = Formula(tree.Node("lines", tuple(statement.formula.node for statement in found)))
@@ -73,11 +79,11 @@ def _together(name: str, shown: Formula, parts: Sequence[Result]) -> Result:
     )
 
 
-def _statement(statement: Statement) -> Result:
+def _statement(statement: Statement, review: Review) -> Result:
     name, readings = printer.text(statement.relation.children[0]), statement.readings()
     if len(readings) == 1:
-        return _reading(readings[0])
-    parts = [_reading(reading) for reading in readings]
+        return _reading(readings[0], review)
+    parts = [_reading(reading, review) for reading in readings]
     verdicts = {part.verdict for part in parts}
     each = "; ".join(
         f"read as `{reading.formula.text}` it is {part.verdict}" for reading, part in zip(readings, parts, strict=True)
@@ -90,9 +96,9 @@ def _statement(statement: Statement) -> Result:
     )
 
 
-def _reading(statement: Statement) -> Result:
+def _reading(statement: Statement, review: Review) -> Result:
     links = statement.links()
-    parts = [_link(link, link.claim(statement)) for link in links]
+    parts = [_link(link, statement, review) for link in links]
     if len(parts) == 1:
         return parts[0]
     whole = _together(parts[0].name, statement.formula, parts)
@@ -105,12 +111,14 @@ def _reading(statement: Statement) -> Result:
     return replace(whole, hints=(*faults, *whole.hints))
 
 
-def _link(link: Statement, claim: Claim) -> Result:
+def _link(link: Statement, within: Statement, review: Review) -> Result:
+    claim = link.claim(within)
     relation = RELATIONS[claim.sign](claim.left, claim.right, evaluate=False)
     result = replace(judge(claim), name=printer.text(link.relation.children[0]), expr=relation, formula=link.formula)
+    result = review(result, claim)
     if result.verdict != "refuted" or claim.sign != "=":
         return result
-    result = _with_correction(result, link, claim)
+    result = _with_correction(diagnosed(result, link, claim, within), link, claim)
     linking = all(side.has(Quantity) for side in claim.sides) and all(
         q.function == "P" for q in claim.sides.atoms(Quantity)
     )
@@ -134,8 +142,9 @@ def _with_correction(result: Result, link: Statement, claim: Claim) -> Result:
         corrected = stated(link.relation.children[place], renamed(value, link.setting.definitions), ranges)
         indices = {s: sp.Integer(result.counterexample.at[s.name]) for s in claim.free if s.is_integer}
         differences = (_difference(claim, place, link.setting, pinned) for pinned in (values, values | indices))
-        hints = list(islice(filter(None, differences), 1))
-        return replace(result, corrected=corrected, hints=(*result.hints, *hints))
+        hints = list(islice(filter(None, differences), 0 if result.repairs else 1))
+        restates = value.text == printer.text(link.relation.children[place])
+        return replace(result, corrected=None if restates else corrected, hints=(*result.hints, *hints))
     return result
 
 

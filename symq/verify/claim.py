@@ -91,6 +91,13 @@ class Statement:
 
     def claim(self, within: Statement | None = None) -> Claim:
         """The claim of a statement with one link. A link takes its indices from the chain that it is `within`."""
+        return self._read(within)[0]
+
+    def pins(self, within: Statement | None = None) -> dict[sp.Symbol, sp.Expr]:
+        """The values that its conditions give to parameters."""
+        return self._read(within)[1]
+
+    def _read(self, within: Statement | None) -> tuple[Claim, dict[sp.Symbol, sp.Expr]]:
         model, whole = self.setting.model, within or self
         reader = open_reader(self.setting.scope, [*whole.relation.children, *self.conditions], model)
         left, right = map(reader.value, self.relation.children)
@@ -98,11 +105,20 @@ class Statement:
         about = sp.Tuple(*map(reader.value, whole.relation.children))
         left, right = _to_first_order(left, right)
         claim = Claim(model, left, self.relation.text, right, with_ranges(model, about, stated))
-        for condition in claim.given:
-            pins = isinstance(condition, sp.Eq) and condition.free_symbols <= set(model.parameters.values())
-            if pins and (values := solve_for_parameter(condition.lhs - condition.rhs, claim.model)) is not None:
-                return replace(claim, given=tuple(c for c in claim.given if c != condition)).substituted(values)
-        return claim
+        pinned: dict[sp.Symbol, sp.Expr] = {}
+        while pin := _first_pin(claim):
+            pinned = {symbol: value.xreplace(pin[1]) for symbol, value in pinned.items()} | pin[1]
+            claim = replace(claim, given=tuple(c for c in claim.given if c != pin[0])).substituted(pin[1])
+        return claim, pinned
+
+
+def _first_pin(claim: Claim) -> tuple[sp.Basic, dict[sp.Symbol, sp.Expr]] | None:
+    """A condition such as `lambda = mu`, with the value that it gives to a parameter."""
+    for condition in claim.given:
+        pins = isinstance(condition, sp.Eq) and condition.free_symbols <= set(claim.model.parameters.values())
+        if pins and (values := solve_for_parameter(condition.lhs - condition.rhs, claim.model)) is not None:
+            return condition, values
+    return None
 
 
 def open_reader(scope: Scope, nodes: Sequence[Node], model: Model) -> Reader:
@@ -182,43 +198,58 @@ def _to_first_order(left: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 def statements(text: str, setting: Setting, latex: bool | None = None) -> list[Statement]:
     """The relations in the text. They share its conditions, and its `where` definitions."""
     latex = is_latex(text) if latex is None else latex
-    first, *rest = statement_items(text, latex)
-    scope = setting.scope
-    later: list[list[Item]] = []
-    for items in rest:
-        defined = _defining(items, scope, latex)
-        scope, later = defined or scope, later + [items] * (defined is None)
+    clauses, scope = statement_items(text, latex), setting.scope
+    kept: list[list[Item]] = []
+    for items in reversed(clauses):  # "where a = 2 b, b = 3 c" is read from the end
+        defined = _defining(items, [other for other in clauses if other is not items], scope, latex)
+        scope, kept = defined or scope, [items] * (defined is None) + kept
+    for items in kept[1:]:
+        if defined := _defining(items, [other for other in clauses if other is not items], scope, latex):
+            scope, kept = defined, [other for other in kept if other is not items]
     setting = replace(setting, scope=scope) if scope is not setting.scope else setting
-    relations = [parse_items(first, scope, latex)]
-    conditions: list[Node] = []
-    for node in (parse_items(items, scope, latex) for items in later):
-        is_claim = node.kind == "relation" and "=" in node.text.split() and _mentions_quantity(node, setting)
-        (relations if is_claim else conditions).append(node)
+    nodes = [parse_items(items, scope, latex) for items in kept or clauses[:1]]
+    about = [node for node in nodes if node.kind == "relation" and mentions_quantity(node, scope)]
+    relations = [node for node in about if node is about[0] or "=" in node.text.split()] or nodes[:1]
+    conditions = [node for node in nodes if all(node is not relation for relation in relations)]
     for node in relations:
         if node.kind != "relation":
             raise InputError(f"{printer.text(node)} claims nothing; write an equation, such as L = ...")
         if "!=" in node.text.split():
             raise InputError("symq judges = and inequalities, but not !=")
-    if tangled := [node for node in conditions if _mentions_quantity(node, setting)]:
+    if tangled := [node for node in conditions if mentions_quantity(node, scope)]:
         raise InputError(
             f"the condition {printer.text(tangled[0])} is about a quantity; state it as a claim of its own"
         )
     return [Statement(setting, node, tuple(conditions)) for node in relations]
 
 
-def _defining(items: list[Item], scope: Scope, latex: bool) -> Scope | None:
-    """The scope with one more name, if the clause is like `rho = lambda/mu` for a new name rho."""
+def _defining(items: list[Item], others: list[list[Item]], scope: Scope, latex: bool) -> Scope | None:
+    """The scope with one more name, if the clause is like `rho = lambda/mu` and another clause uses rho."""
+    if not others:
+        return None
     try:
         new = definition(items, scope, latex)
         head = parse_items(items[: next(i for i, item in enumerate(items) if item.is_sign("="))], scope, latex)
-        fresh = head.kind == new.head.kind == "name" and head.text not in (*scope.symbols, *INDEX_NAMES)
-        return new.added_to(scope) if fresh else None
+        if not head.kind == new.head.kind == "name" or head.text in INDEX_NAMES:
+            return None
+        if head.text in scope.symbols:
+            # For one of the author's own names, a formula is a new definition, and a number a condition.
+            own = dict(scope.aliases).get(head.text)
+            redefines = own is not None and own.free_symbols and not own.has(Quantity) and len(new.body.names()) > 1
+            if not redefines or not any(_is_claim(other, scope, latex) for other in others):
+                return None
+        wider = new.added_to(scope)
+        used = any(head.text in parse_items(other, wider, latex).names() for other in others)
+        return wider if used or head.text in scope.symbols else None
     except InputError:
         return None
 
 
-def _mentions_quantity(node: Node, setting: Setting) -> bool:
-    scope = setting.scope
+def _is_claim(items: list[Item], scope: Scope, latex: bool) -> bool:
+    return mentions_quantity(parse_items(items, scope, latex), scope)
+
+
+def mentions_quantity(node: Node, scope: Scope) -> bool:
     functions = {signature.name for signature in scope.functions}
     return any(
         part.text.rstrip("'") in functions or part.text in functions

@@ -54,7 +54,7 @@ _needs_backend = lru_cache(maxsize=64)(lambda sides: sides.has(Quantity))
 
 
 @lru_cache(maxsize=32)
-def _evaluator(sample: Sample, precision: int, with_backend: bool) -> Evaluator:
+def evaluator_at(sample: Sample, precision: int, with_backend: bool) -> Evaluator:
     values = {symbol: exact(value) for symbol, value in sample.values}
     return (
         numbers(sample.model, precision, sample.most_states).evaluator(values)
@@ -70,7 +70,7 @@ def compare(claim: Claim, sample: Sample, free: Point, digits: int) -> Compariso
     before = None
     try:
         for precision in ((digits + _GUARD) * 2**doubling for doubling in range(5)):
-            ctx, evaluate = context(precision), _evaluator(sample, precision, numeric)
+            ctx, evaluate = context(precision), evaluator_at(sample, precision, numeric)
             evaluate = evaluate.at({symbol: exact(value) for symbol, value in free.items()}) if free else evaluate
             a, b = evaluate(left), evaluate(right)
             is_exact = isinstance(a, fmpq) and isinstance(b, fmpq)

@@ -99,9 +99,7 @@ def derived(
         spelled_out(shown),
         (*valid_region(model), *ranges_shown(claim)),
         method=", ".join(solution.method for solution in solutions),
-        reason="; ".join(
-            solution.argument or "the position of the roots is not proved for all parameters" for solution in solutions
-        ),
+        reason="; ".join(solution.argument or "what it assumes of its roots is not proved" for solution in solutions),
         steps=tuple(step for solution in solutions for step in solution.steps()) if steps else (),
         formula=formula(shown),
         shown=shown,
@@ -172,6 +170,6 @@ def _numbers_only(model: Model, expr: sp.Expr, reason: str) -> Result:
         "agrees",
         value=decimal(value, padded=True),
         method="numeric backend only",
-        reason=f"no closed form, so this is the numeric backend's value, unchanged to {DIGITS} digits at doubled precision",
+        reason=f"no closed form; the numeric backend gives the same {DIGITS} digits at twice the precision",
         hints=(reason,),
     )

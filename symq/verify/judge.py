@@ -43,6 +43,8 @@ def judge(claim: Claim) -> Result:
     try:
         if found.failed is not None:
             return _refuted(result, claim, found.failed)
+        if example := _nowhere_defined(claim, found, len(samples)):
+            return replace(result, verdict="refuted", counterexample=example, reason=found.undefined[0].reason)
         if found.undefined:
             return replace(
                 result, reason=f"the formula has no value at {_point(found.undefined[0])}: {found.undefined[0].reason}"
@@ -72,6 +74,27 @@ def judge(claim: Claim) -> Result:
             reason=f"{exactly} in the exact solution" if claim.sides.has(Quantity) else f"{exactly} identically",
         )
     return _without_proof(result, claim, found)
+
+
+def _nowhere_defined(claim: Claim, found: Survey, samples: int) -> Counterexample | None:
+    """A sum that has a value at no sample is no formula for a quantity that has one. A 0/0 on a line is not meant."""
+    quantity, other = claim.sides if isinstance(claim.left, Quantity) else claim.sides[::-1]
+    plain_sum = other.has(sp.Sum) and not other.has(Quantity, sp.Piecewise, sp.Integral)
+    if (
+        not isinstance(quantity, Quantity)
+        or not plain_sum
+        or len(found.undefined) < samples
+        or found.held
+        or samples < 3
+    ):
+        return None
+    simple = survey(claim, islice(simple_samples(claim.model, claim.given), 1), simple=True)
+    first = (simple.undefined or found.undefined)[0]
+    alone = compare(replace(claim, left=quantity, right=sp.S.NegativeOne), first.sample, first.free, DIGITS)
+    if alone.left is None:
+        return None
+    exact = _exact_sides(replace(claim, left=quantity, right=quantity), first)
+    return Counterexample(first.at, "undefined", _shown(exact and exact[0], alone.left, 17))
 
 
 def _without_proof(result: Result, claim: Claim, found: Survey) -> Result:
@@ -256,7 +279,7 @@ def _shown(exact: sp.Expr | None, number: Number, digits: int) -> str:
                 return short(value, digits)
             if (
                 size(exact) < 200
-                and not exact.has(Abbreviation)
+                and not exact.has(Abbreviation, sp.Sum, sp.Product)
                 and len(text := plain(Tidier()(exact))) <= 40
                 and "root" not in text
             ):

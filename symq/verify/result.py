@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -80,6 +81,8 @@ class Result:
     steps: tuple[Step, ...] = ()
     paper: str = ""
     where: str = ""
+    label: str = ""
+    repairs: tuple[str, ...] = ()
     # The fields below hold what is shown, and are not public.
     formula: Formula | None = field(default=None, repr=False)
     shown: Any = field(default=None, repr=False)
@@ -104,6 +107,7 @@ class Result:
             "name": self.name,
             "paper": self.paper,
             "where": self.where,
+            "label": self.label,
             "verdict": self.verdict,
             "expr": formula and (plain(self.expr) if spell_out else formula.text),
             "latex": self.latex,
@@ -118,6 +122,7 @@ class Result:
             and {"at": dict(example.at), "claimed": example.claimed, "actual": example.actual},
             "correction": self.correction,
             "hints": [prose(hint) for hint in self.hints],
+            "repairs": list(self.repairs),
             "reason": prose(self.reason),
             "method": self.method,
             "points": evidence and evidence.points,
@@ -149,6 +154,11 @@ class Result:
         return rf"$\displaystyle {head}{self.formula.latex} \qquad \text{{[{self.verdict}]}}$".replace(
             r"\allowbreak", ""
         )
+
+
+def tally(results: Iterable[Result]) -> list[tuple[Verdict, int]]:
+    counts = Counter(result.verdict for result in results)
+    return [(verdict, counts[verdict]) for verdict in VERDICTS if counts[verdict]]
 
 
 def prose(sentence: str) -> str:

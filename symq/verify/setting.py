@@ -44,7 +44,7 @@ def setting(model: Model, lets: Iterable[str] = (), at: Mapping[Any, Any] | None
     for name in (name for name in given if name in aliases):
         values = _with_alias(base.model, values, name, aliases[name], given[name])
     pinned = {symbol: value.xreplace(values) for symbol, value in base.pinned} | values
-    return _changed(model, pinned, laws, [text for text in lets if _head(text) not in model.parameters])
+    return _changed(model, pinned, laws, [text for text in lets if defined_name(text) not in model.parameters])
 
 
 def _with_alias(
@@ -71,13 +71,13 @@ def solve_for_parameter(expr: sp.Expr, model: Model) -> dict[sp.Symbol, sp.Expr]
     return None
 
 
-def _head(text: str) -> str:
+def defined_name(text: str) -> str:
     return canonical(text.partition("=")[0].rstrip(":"))
 
 
 @lru_cache(maxsize=256)
 def _setting(model: Model, lets: tuple[str, ...]) -> Setting:
-    others = [text for text in lets if _head(text) not in model.parameters]
+    others = [text for text in lets if defined_name(text) not in model.parameters]
     values: dict[sp.Symbol, sp.Expr] = {}
     for text in (text for text in lets if text not in others):
         scope = vocabulary(model)
@@ -93,7 +93,7 @@ def _setting(model: Model, lets: tuple[str, ...]) -> Setting:
                 if is_name(name) and name not in ("e", "pi") and name not in (*model.parameters, *dict(scope.aliases))
             }
             value = Reader(scope, new).value(body)
-            symbol = model.parameters[_head(text)]
+            symbol = model.parameters[defined_name(text)]
             if value.has(Quantity, symbol):
                 raise InputError(f"the parameter {symbol} cannot be defined by itself or by a quantity")
             latest = model.assignments({symbol: value.xreplace(values)})[0]

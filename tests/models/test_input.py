@@ -31,7 +31,7 @@ events = [{ when = "n == 0", rate = 1, set = { n = 1 } }, { when = "n == 0", rat
         (CHAIN.replace("n < 3", "n < 4"), ["event 1", "(n=3)", "outside 0..3"]),
         (CHAIN.replace('when = "n > 0", ', ""), ["event 2", "(n=0)", "outside 0..3"]),
         (CHAIN.replace('rate = "mu"', 'rate = "-mu"'), ["event 2", "negative"]),
-        (CHAIN.replace('rate = "mu"', 'rate = "mu*(2 - n)"').replace('"n < 3"', '"n < 3"'), ["negative"]),
+        (CHAIN.replace('rate = "mu"', 'rate = "mu*(2 - n)"'), ["event 2", "(n=3)", "negative"]),
         (CHAIN.replace('rate = "mu"', 'rate = "mu/(n - 1)"'), ["event 2", "(n=1)", "divides by zero"]),
         (CHAIN.replace('"n > 0"', '"n + 1"'), ["event 2", "not a condition"]),
         (CHAIN.replace("0..3", "3..0"), ["state n", "empty"]),

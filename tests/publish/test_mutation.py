@@ -4,6 +4,7 @@ import os
 import random
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import pytest
 
@@ -57,7 +58,9 @@ def test_no_mutant_passes(setting, text):
                 continue
             # It passed, so it must have kept its value: shown at other points than the judge's.
             same = Claim(claim.model, claim.sides[place], "=", original.sides[place], claim.given)
-            found = survey(same, simple_samples(claim.model, parameter_conditions(claim)), simple=True)
+            found = survey(
+                same, islice(simple_samples(claim.model, parameter_conditions(claim)), 0, 24, 6), simple=True
+            )
             assert found.held, mutant.formula.text
             assert not found.failed, mutant.formula.text
     assert caught

@@ -29,6 +29,14 @@ def machines(lam, mu, c, K, N):
     return [sp.prod((N - j) * lam / (min(j + 1, c) * mu) for j in range(n)) for n in range(K + 1)]
 
 
+def finite_room(a, c, K):
+    return [sp.prod(a / min(j + 1, c) for j in range(n)) for n in range(K + 1)]
+
+
+def single_vacation(lam, mu, theta):
+    return 1 / (mu - lam) + lam * (lam + theta) / (theta * (lam**2 + lam * theta + theta**2))
+
+
 def decay(lam, mu, xi):
     return (lam + mu + xi - sp.sqrt((lam + mu + xi) ** 2 - 4 * lam * mu)) / (2 * mu)
 
@@ -50,7 +58,7 @@ CASES = [
     ("M/M/c", "Wq", lambda lam, mu, c: erlang_c(c, lam / mu) / (c * mu - lam)),
     ("M/M/c/c", "P_block", lambda lam, mu, c: erlang_b(c, lam / mu)),
     ("M/M/c/c", "W", lambda mu: 1 / mu),
-    ("M/M/c/K", "L", lambda lam, mu, c, K: finite_mean([sp.prod(lam / min(j + 1, c) / mu for j in range(n)) for n in range(K + 1)])),
+    ("M/M/c/K", "L", lambda lam, mu, c, K: finite_mean(finite_room(lam / mu, c, K))),
     ("M/M/inf", "P(n)", lambda lam, mu, n: exp(-lam / mu) * (lam / mu) ** n / factorial(n)),
     ("M/M/inf", "pgf", lambda lam, mu, z: exp(lam / mu * (z - 1))),
     ("M/M/1/inf/N", "L", lambda lam, mu, N: finite_mean(machines(lam, mu, 1, N, N))),
@@ -68,7 +76,7 @@ CASES = [
     ("balking", "P(n)", lambda lam, mu, n: exp(-lam / mu) * (lam / mu) ** n / factorial(n)),
     ("setup", "W", lambda lam, mu, alpha: 1 / (mu - lam) + 1 / alpha),
     ("multiple_vacations", "L", lambda lam, mu, theta: lam / (mu - lam) + lam / theta),
-    ("single_vacation", "W", lambda lam, mu, theta: 1 / (mu - lam) + lam * (lam + theta) / (theta * (lam**2 + lam * theta + theta**2))),
+    ("single_vacation", "W", single_vacation),
     ("working_vacations", "L", working_vacations),
     ("catastrophes", "P(0)", lambda lam, mu, xi: 1 - decay(lam, mu, xi)),
     ("retrial", "Lq", lambda lam, mu, theta: lam**2 / (mu * (mu - lam)) * (1 + mu / theta)),
@@ -162,3 +170,12 @@ def test_transient_states_have_probability_zero():
     events = [{"when": "n == 0", "rate": "1", "set": {"n": "1"}}, {"when": "n > 0", "rate": "n", "set": {"n": "3 - n"}}]
     chain = symq.chain({"n": "0..2"}, events)
     assert [symq.derive(chain, f"P({n})").expr for n in range(3)] == [0, R(2, 3), R(1, 3)]
+
+
+def test_roots_that_meet_more_equations_than_their_own_are_no_bug():
+    """Every jump is even, so r and -r are both roots."""
+    events = [{"rate": "1", "set": {"n": "n + 2"}}, {"rate": "1/2", "set": {"n": "0"}}]
+    for k, rate in enumerate((7, 12)):
+        events.append({"when": f"k == {k}", "rate": rate, "set": {"n": "max(n - 2, 0)"}})
+        events.append({"when": f"k == {k} and n >= 2", "rate": 3, "set": {"k": 1 - k}})
+    assert symq.derive(symq.chain({"n": "0..inf", "k": "0..1"}, events), "P(0)").verdict == "agrees"

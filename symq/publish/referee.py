@@ -1,0 +1,92 @@
+"""Check whole manuscripts on all cores, and write the findings as a referee's report."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from symq import workers
+from symq.errors import InputError, excerpt
+from symq.files import require_writable, write_atomically
+from symq.models.model import Model
+from symq.models.modelfile import load
+from symq.notation.escape import escape
+from symq.notation.layout import Formula
+from symq.notation.macros import Place
+from symq.notation.manuscript import SUFFIXES, Manuscript, is_manuscript, root_of
+from symq.notation.rows import Equation
+from symq.publish.report import MARK, require_ours, template
+from symq.publish.typeset import Typesetter
+from symq.verify.ask import out_of_time
+from symq.verify.context import Context, Entry, entries
+from symq.verify.manuscript import judged, located_result, screened
+from symq.verify.result import Result, tally
+
+
+def _read(
+    paths: Sequence[Path], model: str | Model | None, lets: Sequence[str], at: Mapping[str, Any], output: Path | None
+) -> list[tuple[Entry, Result | None]]:
+    """The entries, each with its result if it needs no judging. A file that another reads in is not taken twice."""
+    if strangers := [path for path in paths if not is_manuscript(path.name)]:
+        raise InputError(f"{excerpt(str(strangers[0]))} is no manuscript; symq reads {', '.join(SUFFIXES)}")
+    manuscripts = [Manuscript(path) for path in dict.fromkeys(map(root_of, paths))]
+    inner = {os.path.realpath(path) for one in manuscripts for path in one.files[1:]}
+    if output and os.path.realpath(output) in inner | {os.path.realpath(path) for path in paths}:
+        raise InputError(f"{output} is part of the manuscript, which symq never changes")
+    first = None if model is None else load(model)
+    found = [entries(one, first, lets, at) for one in manuscripts if os.path.realpath(one.path) not in inner]
+    return [(entry, screened(entry, own)) for own in found for entry in own]
+
+
+def review(
+    paths: Sequence[Path],
+    model: str | Model | None,
+    lets: Sequence[str],
+    at: Mapping[str, Any],
+    output: Path | None,
+    deadline: workers.Deadline,
+    progress: Callable[[str], None] = lambda _: None,
+) -> list[tuple[Entry, Result]]:
+    if output:
+        require_writable(output.parent)
+        require_ours(output)
+    late = out_of_time("", deadline.seconds or 0)
+    read = deadline(partial(_read, paths, model, lets, at, output))
+    if read is None:
+        read = [(Entry(Equation(str(path), (Place(str(path), 1),)), Context()), None) for path in paths]
+    waiting = [entry for entry, result in read if result is None and entry.context.model]
+
+    def tell(done: int, current: int) -> None:
+        progress(f"{done} of {len(waiting)} done, now {waiting[current].equation.places[0]}")
+
+    outcomes = iter(workers.run([partial(judged, entry) for entry in waiting], deadline, tell))
+    found = [
+        (entry, result or (entry.context.model and next(outcomes)) or located_result(entry, late))
+        for entry, result in read
+    ]
+    if output:
+        write_atomically(output, rendered(", ".join(path.name for path in paths), found).encode("utf-8"))
+    return found
+
+
+def rendered(title: str, found: Sequence[tuple[Entry, Result]]) -> str:
+    contexts: dict[Context, dict[str, Any]] = {}
+    rows = []
+    for number, (entry, result) in enumerate(found, 1):
+        if entry.context.model and entry.context not in contexts and result.verdict != "unchecked":
+            current = entry.context.setting
+            contexts[entry.context] = {
+                "number": len(contexts) + 1,
+                "words": current.model.words,
+                "tex": Typesetter(current.scope),
+                "notation": [Formula(definition.node) for definition in current.definitions],
+            }
+        own = contexts.get(entry.context, {"tex": Typesetter(), "number": 0})
+        rows.append(
+            {"number": number, "result": result, "text": entry.equation.text, "tex": own["tex"], "model": own["number"]}
+        )
+    return template("referee.tex.jinja").render(
+        mark=MARK, title=title, rows=rows, contexts=list(contexts.values()), escape=escape,
+        counts=tally(result for _, result in found),
+    )  # fmt: skip
