@@ -72,8 +72,8 @@ for state, solution in {
 
 P0 = r"\frac{\mu(3\lambda_1 + \lambda_2 + \mu)}{(2\lambda_1 + \lambda_2 + \mu)^2}"
 P1 = r"\frac{(2\lambda_1 + \lambda_2)^2 + \mu(\lambda_1 + \lambda_2)}{(2\lambda_1 + \lambda_2 + \mu)^2}"
-e2.claim("(3) `P_0`", "P_0 = P_{10} + P_{20} = " + P0, expect="proved")
-e2.claim("(3) `P_1`", "P_1 = P_{11} + P_{21} = " + P1, expect="proved")
+e2.claim("(3) `P_0`", "P_0 = P_{10} + P_{20} = " + P0, expect="proved", key="P0")
+e2.claim("(3) `P_1`", "P_1 = P_{11} + P_{21} = " + P1, expect="proved", key="P1")
 e2.claim(
     "(2) for this example",
     r"P_0 = \frac{1}{1 + R}",

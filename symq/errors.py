@@ -25,6 +25,10 @@ class DivergenceError(NoMethodError):
     """A sum seems to be infinite, so no formula for it may pass."""
 
 
+class ProofError(SymqError):
+    """A derived solution does not satisfy the model's equations: a bug in symq."""
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
     """A suffix for a message about the unknown `word`: the nearest known word, or else the choices."""
     choices = list(dict.fromkeys(known))

@@ -17,7 +17,7 @@ from symq.algebra.roots import PendingRoot, Root, numeric_roots
 from symq.algebra.series import Coefficient
 from symq.algebra.sums import unroll
 from symq.algebra.unknown import Abbreviation, Unknown
-from symq.errors import NoMethodError
+from symq.errors import DivergenceError, NoMethodError
 
 Number: TypeAlias = Any  # flint.fmpq, or an mpf or mpc of a private context
 Context: TypeAlias = Any  # mpmath.MPContext
@@ -249,7 +249,7 @@ class Evaluator:
             and any(abs(self.real(c)) > 1e-9 for c in powers)
         ):
             raise UndefinedError("the terms of a sum do not tend to 0")
-        total, quiet = fmpq(0 if adding else 1), 0
+        total, quiet, sizes = fmpq(0 if adding else 1), 0, []
         for k in range(first, first + _MOST_TERMS if last is None else last + 1):
             value = self.at({index: fmpq(k)})(term)
             if last is None or (isinstance(total, fmpq) and total.height_bits() > 50_000):
@@ -257,6 +257,10 @@ class Evaluator:
             total, value = self._alike([total, value])
             total = total + value if adding else total * value
             if last is None:
+                if adding and k - first in (64, 128, 256) and value:
+                    sizes.append(self.ctx.log(abs(value)))
+                    if len(sizes) == 3 and sizes[2] - sizes[1] > 1.9 * (sizes[1] - sizes[0]) > 8:
+                        raise DivergenceError("the terms of a sum grow geometrically, so it seems to be infinite")
                 change = abs(value / total if total else value) if adding else abs(value - 1)
                 quiet = quiet + 1 if change <= self.ctx.eps else 0
                 if quiet >= (16 if total else 1000):

@@ -7,10 +7,13 @@ sum. A `Field` takes each of its kernels as an independent variable.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from math import prod
 from typing import Any, TypeAlias
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly_ctx
+from flint.utils.flint_exceptions import DomainError
 
 Polynomial: TypeAlias = Any  # flint.fmpz_mpoly
 
@@ -77,6 +80,29 @@ class Ratio:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Ratio) and bool(self.num == other.num and self.den == other.den)
+
+
+def over_one_denominator(numerators: Sequence[Polynomial], denominator: Polynomial) -> list[Ratio]:
+    """Each quotient in lowest terms. One factorisation and some trial divisions cost less than a gcd for each."""
+    # While the coefficients fit a machine word, the gcds are quick too.
+    short = len(denominator) < 50 or max(map(abs, denominator.coeffs())) < 2**62
+    if len(numerators) < 8 or short or denominator.context().nvars() > 4:
+        return [Ratio(numerator, denominator) for numerator in numerators]
+    constant, parts = _factor(denominator)
+    side, found, rests = 1 if denominator.leading_coefficient() > 0 else -1, [], {}
+    for top in numerators:
+        number, exponents = side * (constant.gcd(top.content()) if abs(constant) > 1 else 1), [0] * len(parts)
+        top = top if number == 1 else top / number
+        for place, (part, exponent) in enumerate(parts):
+            with suppress(DomainError):
+                while exponents[place] < exponent:
+                    top /= part
+                    exponents[place] += 1
+        if (key := (number, *exponents)) not in rests:
+            rests[key] = denominator / number / prod(part**e for (part, _), e in zip(parts, exponents, strict=True))
+        found.append(Ratio(top))
+        found[-1].den = rests[key]
+    return found
 
 
 def _is_arithmetic(expr: sp.Expr) -> bool:

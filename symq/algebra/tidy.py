@@ -1,9 +1,10 @@
 """Choose, among equal forms of an expression, the one that an author would print."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from typing import Any
 
 import sympy as sp
@@ -21,6 +22,7 @@ from symq.errors import NoMethodError
 _LARGEST_TIDIED = 2500
 _LARGEST_REGROUPED = 60
 _HIGH_POWER = 24
+_SMALLEST_SPLIT, _LARGEST_SPLIT = 7, 40
 
 
 def size(expr: sp.Basic) -> int:
@@ -78,6 +80,8 @@ class Tidier:
     def _normal_forms(self, expr: sp.Expr) -> list[sp.Expr]:
         form = NormalForm(expr, self.conditions, thorough=False)
         found = [self._product(form, form.ratio), *self._combinations(form)]
+        if not _special(form) and _SMALLEST_SPLIT <= size(found[0]) <= _LARGEST_SPLIT:
+            found += [split for split in self._partial_fractions(form) if size(split) < size(found[0])]
         top, bottom = _split_fraction(expr)
         if bottom != 1 and _special(form):
             fractions = [self(top) / self(bottom)]
@@ -95,6 +99,16 @@ class Tidier:
         elif expr.is_Add and expr.has(Root):
             found.append(sp.Add(*map(self, expr.args)))
         return [*found, *self._through_roots(expr), expr] if expr.has(Root) else found
+
+    def _partial_fractions(self, form: NormalForm) -> Iterator[sp.Expr]:
+        """One simple pole split off, as in 1/(mu - lambda) + 1/alpha."""
+        field, (top, bottom) = form.field, (form.ratio.num, form.ratio.den)
+        for pole, exponent in field.factors(Ratio(bottom))[1]:
+            for generator in field.generators[::-1] if exponent == 1 and len(pole) > 1 else ():
+                if len(field.coefficients(pole, generator)) == 2:
+                    residue = field.remainder(top, pole, generator) / field.remainder(bottom / pole, pole, generator)
+                    part = residue / Ratio(pole)
+                    yield self._product(form, part) + self._product(form, form.ratio - part)
 
     def _through_roots(self, expr: sp.Expr) -> list[sp.Expr]:
         """Forms in which a lone root stands in for a parameter: with lambda = mu r, say, much cancels."""
@@ -131,6 +145,12 @@ class Tidier:
             if self._is_negative(form, polynomial):
                 polynomial, constant = -polynomial, constant * (-1) ** (exponent % 2)
             factors.append((polynomial, exponent))
+        for first, second in combinations(list(factors), 2):  # (1 - rho)(1 + rho) is 1 - rho^2
+            if first in factors and second in factors and first[1] == second[1] and len(first[0] * second[0]) == 2:
+                factors = [
+                    *(other for other in factors if other not in (first, second)),
+                    (first[0] * second[0], first[1]),
+                ]
         for place, (polynomial, exponent) in enumerate(factors):
             # A sum of unknown size can take the minus sign in, which a factor such as 1 - rho should not.
             if constant < 0 and exponent % 2 and form.field.expanded(polynomial).has(Unknown, Abbreviation):

@@ -1,5 +1,6 @@
 """The commands and their options."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -12,7 +13,7 @@ from symq.errors import InputError, SymqError, excerpt
 
 app = typer.Typer(
     help="Derive, check and typeset the formulas of queueing models.",
-    epilog="Exit codes: 0 all holds; 1 something is refuted; 2 bad input; 3 something is undecided.",
+    epilog="Exit codes: 0 all holds; 1 something is refuted or stale; 2 bad input; 3 something is undecided.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -143,7 +144,43 @@ def check(
     )
 
 
+@app.command()
+def export(
+    subjects: Annotated[
+        list[str], typer.Argument(metavar="(PAPER | FILE.py)... | MODEL QUANTITY...", help="What to export.")
+    ],
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FILE", help="A .tex file to \\input, or a .py or .txt file.")
+    ],
+    let: Lets = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option("--at", metavar="NAME=VALUE", help="For values, tables and plots. Formulas keep their symbols."),
+    ] = None,
+    name: Annotated[
+        str | None, typer.Option("--name", metavar="NAME", help="The part of a model's keys before the colon.")
+    ] = None,
+    table: Annotated[str | None, typer.Option(metavar="NAME=FROM..TO:STEP", help="Add a table of values.")] = None,
+    plot: Annotated[str | None, typer.Option(metavar="NAME=FROM..TO", help="Add a plot.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Change nothing; exit 1 if the file is stale.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite a file that symq did not export.")] = False,
+    json: Json = False,
+    timeout: Timeout = None,
+) -> None:
+    """Write verified formulas into one file, for a manuscript or a program."""
+    from symq.cli import commands
+
+    ranges = {"table": table, "plot": plot}
+    raise typer.Exit(
+        commands.export(
+            subjects, output, at or [], let or [], name, ranges, check=check, force=force, as_json=json, timeout=timeout
+        )
+    )
+
+
 def main() -> None:
+    # Importing SymPy makes many objects and no garbage; collecting as often as usual costs a fifth of a short run.
+    gc.set_threshold(200_000, 20, 20)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

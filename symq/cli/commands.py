@@ -3,7 +3,7 @@
 import json
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -202,3 +202,53 @@ def report(sources: Sequence[str], folder: Path, *, pdf: bool, as_json: bool, ti
     if any(verdict != "undecided" for verdict in surprises):
         return 1
     return 3 if surprises or all(finding.result.verdict == "unchecked" for finding in findings) else 0
+
+
+def export(
+    subjects: Sequence[str],
+    output: Path,
+    at: Sequence[str],
+    lets: Sequence[str],
+    name: str | None,
+    ranges: Mapping[str, str | None],
+    *,
+    check: bool,
+    force: bool,
+    as_json: bool,
+    timeout: float | None,
+) -> int:
+    from symq.publish.export import export as write
+    from symq.publish.sources import is_paper, paper_from, paper_of_quantities
+
+    deadline, values = Deadline(timeout), _assignments(at)
+
+    def read() -> list[Any]:
+        if not is_paper(subjects[0]):
+            return [paper_of_quantities(subjects[0], subjects[1:], lets, values, name, ranges)]
+        if at or lets or name or any(ranges.values()):
+            raise InputError("--at, --let, --name, --table and --plot go with a model; a derivation sets its own")
+        return [paper_from(source) for source in dict.fromkeys(subjects)]
+
+    if (papers := deadline(read)) is None:
+        return _unread(subjects[0], subjects[:1], "json" if as_json else "text", deadline)
+    done = write(papers, output, at=values, check=check, force=force, deadline=deadline, progress=Progress())
+    if as_json:
+        extras = {
+            "figures": done.figures,
+            "stale": done.stale * check,
+            "files": [str(output)] * (done.complete > check),
+        }
+        results = [result.as_dict() for result in done.results]
+        print(json.dumps({"results": results} | {key: value for key, value in extras.items() if value}, indent=2))
+    else:
+        lines = [*map(render.exported, done.results), *done.figures] if not (check and done.complete) else []
+        if not done.complete:
+            lines.append(f"not everything is verified, so {output} is neither written nor compared")
+        elif check:
+            lines.append(f"{output} is stale: {', '.join(done.stale)}" if done.stale else f"{output} is up to date")
+        else:
+            lines.append(f"wrote {output}")
+        render.show(lines, "\n")
+    if done.complete:
+        return int(check and bool(done.stale))
+    return 1 if any(result.verdict == "refuted" for result in done.results) else 3

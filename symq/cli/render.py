@@ -78,6 +78,11 @@ def in_manuscript(found: Result) -> str:
     )
 
 
+def exported(found: Result) -> str:
+    remarks = "".join(f"; {prose(remark)}" for remark in (*found.hints, found.reason * (not found.key)) if remark)
+    return f"{found.key or '(left out)'}  {found.name}: {found.verdict}{remarks}"
+
+
 def _details(found: Result) -> Iterator[str]:
     if found.conditions:
         yield "for " + ", ".join(map(plain, found.conditions))

@@ -1,5 +1,7 @@
 """Cut a statement into its clauses: the equations, and the ranges and conditions that trail them."""
 
+import re
+
 from symq.errors import InputError
 from symq.notation.scan import RELATIONS, Item
 
@@ -45,6 +47,8 @@ def _pieces(items: list[Item]) -> list[list[Item]]:
     for place, item in enumerate(items):
         rest, after_script = items[place + 1 :], place > 0 and items[place - 1].is_sign("_", "^")
         trailing = all(later.is_sign(".", ",", ";", "gap") for later in rest)
+        if item.is_group("(") and trailing and place and items[place - 1].is_sign("gap") and _is_number(item):
+            continue  # an equation's number, set by hand
         if item.is_group("(") and trailing and _is_remark(item, items[:place]):
             pieces += [*_pieces(item.items), []]
         elif (
@@ -61,6 +65,11 @@ def _pieces(items: list[Item]) -> list[list[Item]]:
         else:
             pieces[-1].append(item)
     return [piece for piece in pieces if piece]
+
+
+def _is_number(group: Item) -> bool:
+    """(3), (2.1a) or (A.4)."""
+    return bool(re.fullmatch(r"(?:[A-Z]\.?)?\d[\d.]*[a-z']?", "".join(item.text for item in group.items)))
 
 
 def _is_remark(group: Item, before: list[Item]) -> bool:

@@ -1,5 +1,6 @@
 """SymPy to trees, in the order in which an author writes: `mu - lambda`, `1 - rho`, `n + 1`."""
 
+from collections import Counter
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,7 +11,7 @@ from sympy.core.relational import Relational
 
 from symq.algebra.roots import PendingRoot, Root
 from symq.algebra.series import Coefficient
-from symq.algebra.tidy import Tidier
+from symq.algebra.tidy import Tidier, size
 from symq.algebra.unknown import Abbreviation, Unknown
 from symq.notation import printer, tree
 from symq.notation.atoms import Distribution, Moment, Quantity, Transform
@@ -19,6 +20,7 @@ from symq.notation.tree import Node
 
 _FUNCTIONS = {sp.log: "ln", sp.ceiling: "ceil", sp.RisingFactorial: "rising", sp.gamma: "Gamma"}
 _CONSTANTS = {sp.E: "e", sp.pi: "pi", sp.oo: "inf", sp.true: "otherwise"}
+_SHORTEST_NAMED, _LARGEST_SEARCHED = 16, 600
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
 
 
@@ -50,6 +52,20 @@ def formula(expr: sp.Basic) -> Formula:
     layout = _Layout(expr, named=True)
     node = layout(expr)
     return Formula(node, *layout.explanations())
+
+
+def shortened(expr: sp.Basic) -> Formula:
+    """As `formula`, with the longest sum that is both long and repeated named once."""
+    if not isinstance(expr, sp.Expr) or size(expr) > _LARGEST_SEARCHED or expr.has(Abbreviation):
+        return formula(expr)
+    own = {symbol for symbol in expr.free_symbols if symbol.is_positive}  # a name must not hide an index
+    parts = Counter(part for part in sp.preorder_traversal(expr) if part.is_Add and part.free_symbols <= own)
+    repeated = [part for part, count in parts.items() if count > 1 and size(part) >= _SHORTEST_NAMED]
+    labels = [label for label in ("D", "B", "H", "Delta") if label not in {symbol.name for symbol in expr.free_symbols}]
+    if not repeated or not labels:
+        return formula(expr)
+    longest = max(repeated, key=lambda part: (size(part), str(part)))
+    return formula(expr.xreplace({longest: Abbreviation(labels[0], longest)}))
 
 
 def equation(left: sp.Basic, right: sp.Basic) -> Formula:

@@ -117,6 +117,13 @@ class Lexer:
         if following.is_group("{") and flatten(following.items) == "+":
             self.items.pop()
             yield "_POSITIVE_PART", "+", caret.at
+        elif following.is_group("{") and [len(inner.items) for inner in following.items if inner.is_group("(")] == [
+            1
+        ] == [len(following.items)]:
+            inside = flatten(following.items)
+            raise InputError(
+                f"^{{({inside})}} at column {caret.at + 1} is a label or a derivative; for a power, drop ( )"
+            )
         elif not self.latex or following.is_sign("-") or following.is_group("("):
             yield "_CARET", "^", caret.at
         elif following.is_sign("+"):
@@ -136,6 +143,13 @@ class Lexer:
         if group.text.startswith(r"\begin"):
             yield from self._cases(group)
             return
+        if group.text == "[" and self._is_coefficient(group.items):
+            comma, (z, _, *power) = Item("sign", ",", group.at), group.items
+            yield "CALL", ("coefficient", 0), group.at
+            yield from self._within(
+                [self.items.pop(), comma, z, comma, Item("group", "(", group.at, power[0].items or power)], group.at
+            )
+            return
         if group.text in _BRACKETS:
             yield "CALL", (_BRACKETS[group.text], 0), group.at
         elif group.text == "[" and not self.latex and any(item.is_sign(",") for item in group.items):
@@ -152,6 +166,13 @@ class Lexer:
             if loose:
                 raise InputError(f"the braces at column {group.at + 1} do not show in print; use brackets")
         yield from self._within(group.items, group.at)
+
+    def _is_coefficient(self, items: list[Item]) -> bool:
+        """[z^n](...) is the coefficient of z^n."""
+        is_power = len(items) == 3 and items[0].text in ("z", "w", "y") and items[1].is_sign("^")
+        return (
+            is_power and items[0].text not in self.scope.symbols and bool(self.items) and self.items[-1].is_group("(")
+        )
 
     def _cases(self, group: Item) -> Iterator[Token]:
         rows: list[list[list[Item]]] = [[[]]]

@@ -21,7 +21,7 @@ DEFINERS = frozenset(
      r"\newenvironment", r"\renewenvironment")
 )  # fmt: skip
 # These take their arguments unexpanded: \frac\a\b is a over b, whatever \a and \b hold.
-_TWO_ARGUMENTS = ("frac", "dfrac", "tfrac", "cfrac", "nicefrac", "sfrac", "binom", "dbinom", "tbinom")
+BUILT_IN = (r"\frac", r"\dfrac", r"\tfrac", r"\cfrac", r"\nicefrac", r"\sfrac", r"\binom", r"\dbinom", r"\tbinom")
 
 
 class Place(NamedTuple):
@@ -77,7 +77,7 @@ class Stream:
     """The tokens of a file and of the files that it opens."""
 
     def __init__(self) -> None:
-        self.macros = {rf"\{name}": Macro(_tokens(rf"\{name}{{#1}}{{#2}}", 1), 2) for name in _TWO_ARGUMENTS}
+        self.macros = {name: Macro(_tokens(name + "{#1}{#2}", 1), 2) for name in BUILT_IN}
         self.macros |= {name: Macro(()) for name in (r"\xspace", r"\relax", r"\protect", r"\ignorespaces")}
         self.unsure = False
         """Whether the place lies in a branch of a condition that symq cannot decide."""
@@ -255,9 +255,11 @@ class Stream:
     def expanded(self, tokens: list[Token]) -> list[Token]:
         self._sources.append(_Source("", "", waiting=tokens[::-1]))
         found = []
-        while token := self.next():
-            found += [] if self.expand(token) else [token]
-        self.close()
+        try:
+            while token := self.next():
+                found += [] if self.expand(token) else [token]
+        finally:
+            self.close()
         return found
 
     def expanded_text(self, text: str, place: Place) -> str:

@@ -3,13 +3,15 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from symq import limits
 from symq.errors import InputError, did_you_mean, excerpt, located
 from symq.files import read_text
 from symq.notation import markdown
-from symq.notation.macros import DEFINERS, PARAGRAPH, Place, Stream, Token, joined
+from symq.notation.macros import BUILT_IN, DEFINERS, PARAGRAPH, Place, Stream, Token, joined
 from symq.notation.rows import Equation, equations
 
 SUFFIXES = (".tex", ".ltx", ".latex", *markdown.SUFFIXES)
@@ -115,6 +117,9 @@ class Manuscript:
         if token.frozen or token.text in seen or (macro := self._stream.macros.get(token.text)) is None:
             return False
         seen.add(token.text)
+        # A macro with conditions or LaTeX's internals is page layout, and may recurse in ways that symq cannot follow.
+        if any("@" in part.text or part.text in _CONDITIONS for part in macro.body or ()) or len(seen) > limits.NESTING:
+            return False
         return any(
             part.text in _STRUCTURE or _DISPLAY.fullmatch(part.text) or self._shapes_the_text(part, seen)
             for part in macro.body or ()
@@ -206,7 +211,7 @@ class Manuscript:
         if command.text.endswith("import"):
             name = os.path.join(name, joined(stream.argument(command)))
         folders = (self.path.parent, Path(command.place.file).parent)
-        choices = [f"{one.strip()}.sty" for one in name.split(",")][::-1] if is_package else [f"{name}.tex", name]
+        choices = [f"{one.strip()}.sty" for one in name.split(",")] if is_package else [f"{name}.tex", name]
         paths = [Path(os.path.normpath(folder / choice)) for folder in folders for choice in choices]
         found = [path for path in dict.fromkeys(paths) if os.path.isfile(path)]
         if not found and not is_package:
@@ -217,3 +222,19 @@ class Manuscript:
             with located(str(command.place)):
                 stream.open(read_text(path), str(path))
             self.files.append(path)
+            if is_package:
+                self._package()
+
+    def _package(self) -> None:
+        """Takes a style file's macros, but for those that use LaTeX's internals: they change looks, not meanings."""
+        stream, before, branches = self._stream, dict(self._stream.macros), list(self._branches)
+        with suppress(InputError):
+            while token := stream.next(prose=True):
+                self._is_handled(token)
+        stream.close()
+        self._branches, stream.unsure = branches, None in branches
+        for name, macro in list(stream.macros.items()):
+            unknown = macro.body is None and name in BUILT_IN
+            if macro is not before.get(name) and (unknown or any("@" in part.text for part in macro.body or ())):
+                del stream.macros[name]
+                stream.macros |= {name: before[name]} if name in before else {}

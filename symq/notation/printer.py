@@ -201,7 +201,8 @@ class _Latex:
         whole = _Latex(float("inf"))
         pairs = zip(node.children[::2], node.children[1::2], strict=True)
         rows = (rf"\displaystyle {whole(value)}, & {whole(condition)}" for value, condition in pairs)
-        return r"\begin{cases} " + r" \\[1ex] ".join(rows) + r" \end{cases}"
+        gap = r" \\[2.5ex] " if any(map(_is_tall, node.children)) else r" \\ "
+        return r"\begin{cases} " + gap.join(rows) + r" \end{cases}"
 
     def _relation(self, node: Node) -> str:
         signs = ["", *(f" {_SIGNS.get(sign, sign)} " for sign in node.text.split())]

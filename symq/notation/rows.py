@@ -79,6 +79,8 @@ def _rows(tokens: list[Token], columns: bool) -> list[Row]:
         text = token.text
         if text[0] == "%":
             row.comments.append(token)
+        elif text in (r"\eqno", r"\leqno"):
+            row.label, pending[:] = joined(pending[::-1]).strip("()"), []
         elif text in _DROPPED:
             name = joined(group())
             row.label = name if text == r"\label" or (text == r"\tag" and not row.label) else row.label
@@ -126,9 +128,7 @@ def _goes_on(rows: list[Row], row: Row, one_statement: bool) -> bool:
     end = re.sub(rf"{_SPACE}*$", "", last.text[-200:])
     if last.depth > 0 or re.search(r"(?:[-+=<>/]|\\(?:times|cdot|leq?|geq?))$", end):
         return True
-    if re.match(
-        r"[+=<>/≤≥≈]|\\(?:times|cdot|leq?|geq?|approx|sim|equiv)\b|\\(?:text|mbox)\s*\{\s*(?:for|if)\b", start
-    ):
+    if re.match(r"[+=<>/≤≥≈]|\\(?:times|cdot|leq?|geq?|approx|sim|equiv)\b|\\(?:text|mbox)\s*\{\s*(?:for|if)\b", start):
         return True
     if end.endswith((",", ".", ";")):
         return bool(end[-1] == "," and re.match(r"\(?[a-z](?:\s*,\s*[a-z])?\s*(?:[=<>]|\\[gl]e|\\in\b)", start))

@@ -27,7 +27,7 @@ from symq.solve.methods import solution
 from symq.solve.solution import UnstableError
 from symq.verify.derive import read_quantity
 from symq.verify.result import decimal
-from symq.verify.setting import setting
+from symq.verify.setting import Setting, setting
 
 _COLUMNS, _ROWS = 5, 5
 _POINTS = 41
@@ -134,35 +134,43 @@ def diagram(model: Model) -> Diagram | None:
 @dataclass(frozen=True)
 class Curve:
     legend: str
+    xs: list[str]
     points: list[tuple[str, str]]
 
 
 def curves(section: Section, plot: Plot) -> list[Curve]:
     """The plot's points, from the numeric backend. Points at which the queue is unstable are left out."""
-    low, high = map(number, plot.span)
-    whole = getattr(section.model.parameters.get(canonical(plot.x)), "is_integer", False)
-    xs = (
-        [sp.Integer(x) for x in range(low, high + 1)]
-        if whole
-        else [low + (high - low) * k / (_POINTS - 1) for k in range(_POINTS)]
-    )
+    xs = [number(value) for value in plot.values]
+    if not xs or not all(x.is_Rational for x in xs):
+        raise InputError(f"the {plot.kind} needs numbers for {plot.x}")
+    if plot.kind == "plot":
+        symbols = [*section.model.sizes, *indices(section.setting(plot.lets), plot.y[0])]
+        (low, high), whole = xs, any(symbol.is_integer and symbol.name == canonical(plot.x) for symbol in symbols)
+        xs = [low + (high - low) * k / (_POINTS - 1) for k in range(_POINTS)]
+        xs = list(dict.fromkeys(map(sp.ceiling, xs))) if whole else xs
     found = []
     for y in plot.y:
         for values in plot.curves:
-            with located(f"the plot of {y}"):
+            with located(f"the {plot.kind} of {y}"):
                 points = [
                     (decimal(value_of(x), 6), value)
                     for x in xs
                     if (value := _value(section, plot, y, {**plot.at, **values, plot.x: x}))
                 ]
             parts = [f"`{y}`"] * (len(plot.y) > 1) + [f"`{name} = {value}`" for name, value in values.items()]
-            found.append(Curve(", ".join(parts), points))
+            found.append(Curve(", ".join(parts), [decimal(value_of(x), 6) for x in xs], points))
     return found
 
 
+def indices(current: Setting, quantity: str) -> set[sp.Symbol]:
+    """The n of P(n), and the z of pgf(z)."""
+    return set(read_quantity(current, quantity)[0].free_symbols - set(current.model.parameters.values()))
+
+
 def _value(section: Section, plot: Plot, y: str, at: Mapping[str, Any]) -> str | None:
-    current = setting(section.model, (*section.lets, *plot.lets), at)
-    expr, _ = read_quantity(current, y)
+    free = {symbol.name: symbol for symbol in indices(section.setting(plot.lets), y)}
+    current = setting(section.model, (*section.lets, *plot.lets), {k: v for k, v in at.items() if k not in free})
+    expr = read_quantity(current, y)[0].xreplace({free[name]: number(at[name]) for name in free.keys() & at.keys()})
     if missing := sorted(map(str, {*current.model.parameters.values(), *expr.free_symbols})):
         raise InputError(f"{missing[0]} has no value")
     try:
@@ -173,6 +181,10 @@ def _value(section: Section, plot: Plot, y: str, at: Mapping[str, Any]) -> str |
     except NoMethodError:
         pass
     try:
-        return decimal(settled(lambda precision: numbers(current.model, precision + 10).evaluator({})(expr), 6), 6)
+        return decimal(
+            settled(lambda precision: numbers(current.model, precision + 10).evaluator({})(expr), 6),
+            6,
+            padded=plot.kind == "table",
+        )
     except (UndefinedError, NoMethodError):
         return None

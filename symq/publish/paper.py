@@ -31,18 +31,29 @@ class Item:
     note: str = ""
     correction: str = ""
     steps: bool = False
+    key: str = ""
 
 
 @dataclass(frozen=True)
 class Plot:
+    """kind: plot or table. A plot has the two ends of its range for `values`."""
+
+    kind: str
     y: tuple[str, ...]
     x: str
-    span: tuple[Any, Any]
+    values: tuple[Any, ...]
     curves: tuple[Mapping[str, Any], ...]
     at: Mapping[str, Any]
     caption: str
     log: bool
     lets: tuple[str, ...]
+    key: str = ""
+
+
+def _checked_key(key: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{0,100}", key):
+        raise InputError(f"the key {excerpt(key)!r} may hold letters, digits, ., _ and - only")
+    return key
 
 
 def _texts(given: str | Sequence[str]) -> tuple[str, ...]:
@@ -82,9 +93,10 @@ class Section:
         note: str = "",
         correction: str = "",
         let: str | Sequence[str] = (),
+        key: str = "",
     ) -> None:
         """A formula as printed. By default it is expected to hold. A `correction` is judged too, and must hold."""
-        self._add(Item("claim", label, formula, _texts(let), expect, note, correction))
+        self._add(Item("claim", label, formula, _texts(let), expect, note, correction, key=_checked_key(key)))
 
     def condition(
         self, label: str, formula: str, *, expect: str | None = None, note: str = "", let: str | Sequence[str] = ()
@@ -101,9 +113,10 @@ class Section:
         expect: str | None = None,
         note: str = "",
         let: str | Sequence[str] = (),
+        key: str = "",
     ) -> None:
         """A quantity, derived from the model."""
-        self._add(Item("derived", label, quantity, _texts(let), expect, note, steps=steps))
+        self._add(Item("derived", label, quantity, _texts(let), expect, note, steps=steps, key=_checked_key(key)))
 
     def unchecked(self, label: str, latex: str, reason: str) -> None:
         """A definition or a qualitative statement, listed with the reason why it is not checked."""
@@ -120,10 +133,31 @@ class Section:
         caption: str = "",
         log: bool = False,
         let: str | Sequence[str] = (),
+        key: str = "",
     ) -> None:
         """The formulas `y` against a parameter or a defined name `x`, once for each set of values in `curves`."""
-        require_known(self.setting(_texts(let)), _texts(y))
-        self.entries.append(Plot(_texts(y), x, span, tuple(curves), at or {}, caption, log, _texts(let)))
+        if len(span) != 2:
+            raise InputError("the span of a plot has two ends")
+        self._add_figure(Plot("plot", _texts(y), x, span, tuple(curves), at or {}, caption, log, _texts(let), key))
+
+    def table(
+        self,
+        y: str | Sequence[str],
+        x: str,
+        values: Sequence[Any],
+        *,
+        at: Mapping[str, Any] | None = None,
+        caption: str = "",
+        let: str | Sequence[str] = (),
+        key: str = "",
+    ) -> None:
+        """A column for each of the formulas `y`, and a row for each of the values of `x`."""
+        self._add_figure(Plot("table", _texts(y), x, tuple(values), ({},), at or {}, caption, False, _texts(let), key))
+
+    def _add_figure(self, figure: Plot) -> None:
+        _checked_key(figure.key)
+        require_known(self.setting(figure.lets), figure.y)
+        self.entries.append(figure)
 
 
 @dataclass

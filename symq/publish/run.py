@@ -32,23 +32,26 @@ class Finding:
         return corrected and (verdict in VERIFIED if self.item.expect is None else verdict == self.item.expect)
 
 
-def finding(section: Section, item: Item) -> Finding:
+def finding(section: Section, item: Item, *, beside: bool = True) -> Finding:
+    """With `beside`, a claim gets the derived formula to set beside it."""
     with located(prose(item.label)):
         current = section.setting(item.lets)
         if item.kind == "unchecked":
             return Finding(item, Result("", "unchecked", reason=item.note))
         if item.kind == "derived":
-            return Finding(item, answer(section.model, item.text, (*section.lets, *item.lets), steps=item.steps))
+            return Finding(
+                item, answer(section.model, item.text, (*section.lets, *item.lets), steps=item.steps and beside)
+            )
         if item.kind == "condition":
             return Finding(item, check.consistent(current, [item.text]))
         result = check.check(current, item.text)
         if not item.correction:
             return Finding(
-                item, result, _beside(current, item.text) if result.verdict in VERIFIED else result.corrected
+                item, result, _beside(current, item.text) if beside and result.verdict in VERIFIED else result.corrected
             )
         correction = check.check(current, item.correction)
         shown = replace(result, corrected=correction.formula) if correction.verdict in VERIFIED else result
-        return Finding(item, shown, _beside(current, item.text), correction)
+        return Finding(item, shown, _beside(current, item.text) if beside else None, correction)
 
 
 def _beside(current: Setting, text: str) -> Formula | None:

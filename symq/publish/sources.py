@@ -4,16 +4,24 @@ import contextlib
 import re
 import sys
 import traceback
+from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 
+import sympy as sp
+
 import symq
-from symq.errors import InputError, SymqError, did_you_mean, excerpt
+from symq import limits
+from symq.errors import InputError, LimitError, SymqError, did_you_mean, excerpt, located
 from symq.files import read_text
 from symq.models.model import Model
 from symq.models.modelfile import load
+from symq.models.values import number
+from symq.notation.names import canonical
+from symq.publish.figures import indices
 from symq.publish.paper import Paper
-from symq.verify.ask import usual_quantities
+from symq.verify.ask import STATEMENTS, usual_quantities
+from symq.verify.setting import setting
 
 
 def shipped() -> dict[str, Path]:
@@ -35,9 +43,66 @@ def paper_from(source: str | PathLike[str] | Model | Paper) -> Paper:
         return _derivation(shipped().get(text, Path(text)))
     if re.fullmatch(r"\w+", text) and not Path(text).is_file():
         raise InputError(f"{excerpt(text)} is not a paper that ships with symq{did_you_mean(text, shipped())}")
-    model = load(Path(text) if isinstance(source, PathLike) else text)
-    name = "model" if "[" in text else Path(text).stem if text.lower().endswith(".toml") else text.replace("∞", "inf")
+    model, name = load(Path(text) if isinstance(source, PathLike) else text), _name(text)
     return _about(model, re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:100] or "model", f"The queue {name}")
+
+
+def _name(source: str) -> str:
+    is_file = source.lower().endswith(".toml")
+    return "model" if "[" in source else Path(source).stem if is_file else source.replace("∞", "inf")
+
+
+def is_paper(source: str) -> bool:
+    return (
+        source.endswith(".py")
+        or source in shipped()
+        or bool(re.fullmatch(r"\w+", source) and not Path(source).is_file())
+    )
+
+
+def paper_of_quantities(
+    source: str,
+    quantities: Sequence[str],
+    lets: Sequence[str],
+    at: Mapping[str, str],
+    name: str | None,
+    ranges: Mapping[str, str | None],
+) -> Paper:
+    """`ranges` has the range of a table and of a plot, as typed."""
+    paper = Paper(name or re.sub(r"[^A-Za-z0-9]", "", canonical(_name(source)))[:100] or "model", "")
+    section = paper.section("", source, let=lets)
+    setting(section.model, lets, at)
+    quantities = list(dict.fromkeys(quantities or usual_quantities(section.setting().model)))
+    for quantity in quantities:
+        section.derive(f"`{canonical(quantity)}`", quantity)
+    numbers = [quantity for quantity in quantities if quantity not in STATEMENTS]
+    for kind, text in ranges.items():
+        if text is not None:
+            with located(f"--{kind}"):
+                x, values = _range(text, kind)
+                own = {q: {symbol.name for symbol in indices(section.setting(), q)} for q in numbers}
+                wanted = {x} if any(x in names for names in own.values()) else set()
+                if not (columns := [q for q in numbers if own[q] == wanted]):
+                    raise InputError(f"none of the quantities is a number for each {x}")
+                getattr(section, kind)(columns, x, values, at={k: v for k, v in at.items() if canonical(k) != x})
+    return paper
+
+
+def _range(text: str, kind: str) -> tuple[str, tuple[sp.Expr, ...]]:
+    """NAME=FROM..TO for a plot; NAME=FROM..TO:STEP or NAME=A,B,C for a table."""
+    name, _, values = text.partition("=")
+    span = re.fullmatch(r"(.+?)\.\.(.+?)(?::(.+))?", values)
+    if not values or (kind == "plot" and (not span or span[3])):
+        raise InputError("write NAME=FROM..TO" + ":STEP, or NAME=A,B,C" * (kind == "table"))
+    if not span:
+        return canonical(name), tuple(map(number, values.split(",")))
+    low, high, step = (number(part or 1) for part in span.groups())
+    if not all(end.is_Rational for end in (low, high, step)) or not low < high or step <= 0:
+        raise InputError("a range runs upwards between two numbers")
+    if kind == "table" and (high - low) / step >= limits.TABLE_ROWS:
+        raise LimitError(f"more rows than the limit of {limits.TABLE_ROWS}")
+    rows = (low + k * step for k in range((high - low) // step + 1))
+    return canonical(name), (low, high) if kind == "plot" else tuple(rows)
 
 
 def _about(model: Model, key: str, title: str) -> Paper:

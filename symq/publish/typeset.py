@@ -52,7 +52,7 @@ class Typesetter:
 
     def lines(self, shown: Formula, *, own: bool = True) -> list[str]:
         """The formula as paragraphs, each of which may break: one for each case, and for each name it brings in."""
-        nodes = _by_case(self._own(shown.node) if own else shown.node)
+        nodes = by_case(self._own(shown.node) if own else shown.node)
         found = [rf"$\displaystyle {printer.latex(node)}$" for node in nodes]
         for place, sentence in enumerate(shown.where):
             node = (
@@ -76,9 +76,9 @@ def _with_stars(node: Node, scope: Scope) -> Node:
     return Node("transform", node.children, node.text) if is_transform else node
 
 
-def _by_case(node: Node) -> list[Node]:
+def by_case(node: Node) -> list[Node]:
     if node.kind == "lines":
-        return [line for child in node.children for line in _by_case(child)]
+        return [line for child in node.children for line in by_case(child)]
     relation, *conditions = node.children if node.kind == "given" else (node,)
     if relation.kind != "relation" or relation.children[-1].kind != "cases":
         return [node]

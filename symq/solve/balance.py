@@ -6,9 +6,10 @@ from functools import cached_property
 
 import sympy as sp
 
-from symq.algebra.nullvector import Row, cleared, null_vector
-from symq.algebra.rational import Field, Polynomial, Ratio
+from symq.algebra.nullvector import cleared, null_vector
+from symq.algebra.rational import Field, Polynomial, Ratio, over_one_denominator
 from symq.algebra.signs import sign
+from symq.algebra.tearing import Row
 from symq.errors import NoMethodError
 from symq.models.chain import Chain
 from symq.models.graph import Graph, Mover, past_thresholds, recurrent
@@ -19,7 +20,7 @@ from symq.notation.atoms import Quantity
 from symq.notation.layout import equation, plain
 from symq.solve import spectral
 from symq.solve.equations import balance_equations, probability, rate_field, shown, symbolic_graph
-from symq.solve.solution import ProofError, Solution, Step
+from symq.solve.solution import Solution, Step
 
 MOST_SHOWN = 24
 # Exact fractions grow in length with the chain, so past this size numbers come from the numeric backend.
@@ -39,10 +40,7 @@ def balance_rows(moves: Sequence[Mapping[int, Ratio]]) -> list[Row]:
 
 def stationary_weights(moves: Sequence[Mapping[int, Ratio]], field: Field) -> list[Polynomial]:
     """Polynomials proportional to the stationary law of an irreducible chain, checked in its equations."""
-    rows, zero = balance_rows(moves), field.ring.constant(0)
-    weights = null_vector(rows, len(rows), field.ring.constant(1))
-    if any(not sum((entry * weights[i] for i, entry in row.items()), zero).is_zero() for row in rows):
-        raise ProofError("the weights do not satisfy the balance equations")
+    weights = null_vector(balance_rows(moves), len(moves), field.ring.constant(1))
     return weights if weights[0].leading_coefficient() > 0 else [-weight for weight in weights]
 
 
@@ -118,10 +116,9 @@ class Balance(Solution):
         return field.factored(field.ratio(meaning, means))
 
     def average(self, kind: str, function: sp.Expr) -> sp.Expr:
-        groups = self._grouped(function).items()
-        return sp.Add(
-            *(value * self.field.factored(Ratio(weight, self.total)) for value, weight in groups if value != 0)
-        )
+        groups = {value: weight for value, weight in self._grouped(function).items() if value != 0}
+        law = over_one_denominator(list(groups.values()), self.total)
+        return sp.Add(*(value * self.field.factored(p) for value, p in zip(groups, law, strict=True)))
 
     def special(self, quantity: Quantity) -> sp.Expr:
         return (
@@ -145,9 +142,7 @@ class Balance(Solution):
         if sum(map(len, self.weights)) > 200:
             return [*found, Step(text + ".")]
         name = probability(self.chain)
-        pairs = sorted(zip(self.graph.states, self.weights, strict=True), key=lambda pair: pair[0][::-1])
-        laws = (
-            equation(name([sp.Integer(v) for v in state]), self.field.factored(Ratio(w, self.total)))
-            for state, w in pairs
-        )
+        law = over_one_denominator(self.weights, self.total)
+        pairs = sorted(zip(self.graph.states, law, strict=True), key=lambda pair: pair[0][::-1])
+        laws = (equation(name([sp.Integer(v) for v in state]), self.field.factored(p)) for state, p in pairs)
         return [*found, Step(text + ":", tuple(laws))]

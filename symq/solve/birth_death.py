@@ -10,14 +10,14 @@ from symq.algebra.signs import sign
 from symq.algebra.sums import close, through
 from symq.algebra.unknown import Abbreviation
 from symq.algebra.zero import is_zero
-from symq.errors import NoMethodError
+from symq.errors import NoMethodError, ProofError
 from symq.models.chain import Chain
 from symq.models.model import Model
 from symq.models.quantities import Average, definition
 from symq.notation.atoms import Quantity
 from symq.solve.equations import by_region, fresh_index, probability, shown
 from symq.solve.product_form import LEVEL, ProductForm, closed, stability
-from symq.solve.solution import ProofError, Step
+from symq.solve.solution import Step
 
 
 def rates(chain: Chain) -> tuple[sp.Lambda, sp.Lambda]:

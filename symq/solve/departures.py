@@ -12,7 +12,7 @@ from symq.algebra.cases import over
 from symq.algebra.rational import Field, Ratio, factor
 from symq.algebra.series import power_coefficient, taylor
 from symq.algebra.zero import is_zero
-from symq.errors import NoMethodError
+from symq.errors import NoMethodError, ProofError
 from symq.models.phases import N
 from symq.models.quantities import observer
 from symq.models.queue import Queue
@@ -20,7 +20,7 @@ from symq.notation.atoms import Quantity
 from symq.notation.layout import equation, quoted
 from symq.solve.balance import stationary_weights
 from symq.solve.generating import Generating, Phase, Z
-from symq.solve.solution import Equation, ProofError, Solution, Step, require_stable
+from symq.solve.solution import Equation, Solution, Step, require_stable
 
 _LARGEST_ROOM = 12
 _LONGEST_WRITTEN_OUT = 8

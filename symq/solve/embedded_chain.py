@@ -28,7 +28,7 @@ from symq.solve import spectral
 from symq.solve.birth_death import product_weights, rates
 from symq.solve.equations import by_region, fresh_index, inflow, net_flow, shown
 from symq.solve.product_form import LEVEL, closed, summed
-from symq.solve.solution import Equation, ProofError, Solution, Step
+from symq.solve.solution import Equation, Solution, Step
 from symq.solve.spectral import R
 
 _MOST_NAMED_ROOTS = 4
@@ -109,8 +109,6 @@ class EmbeddedChain(Solution):
         field = Field.of(*(entry for row in self._rows for entry in row))
         rows = [cleared(dict(enumerate(map(field.ratio, row)))) for row in self._rows]
         weights, zero = null_vector(rows, int(self.top) + 1, field.ring.constant(1)), field.ring.constant(0)
-        if any(not sum((entry * weights[i] for i, entry in row.items()), zero).is_zero() for row in rows):
-            raise ProofError("the weights do not satisfy the embedded chain's equations")
         total = sum(weights, zero)
         if any(isinstance(g, Abbreviation) for g in field.generators):
             minors = [Abbreviation(f"M_{i}", field.factored(Ratio(weight))) for i, weight in enumerate(weights)]

@@ -21,7 +21,7 @@ from symq.algebra.rational import Field, Polynomial, Ratio, cancel, factor, poly
 from symq.algebra.roots import numeric_roots, root
 from symq.algebra.series import factors_in, residues
 from symq.algebra.signs import sign
-from symq.errors import NoMethodError
+from symq.errors import NoMethodError, ProofError
 from symq.models.chain import Chain
 from symq.models.graph import classes
 from symq.models.model import Model
@@ -30,7 +30,7 @@ from symq.solve.balance import MOST_SHOWN, stationary_weights
 from symq.solve.equations import balance_equations, shown
 from symq.solve.generating import Generating, Phase, Z
 from symq.solve.layers import Layers
-from symq.solve.solution import ProofError, Step, UnstableError, require_stable
+from symq.solve.solution import Step, UnstableError, require_stable
 
 _MOST_NAMED_ROOTS = 4
 _DIGITS = 60

@@ -11,7 +11,7 @@ import sympy as sp
 from symq.algebra.points import holds, spread_points
 from symq.algebra.signs import positivity, sign
 from symq.algebra.tidy import Tidier
-from symq.errors import InputError, NoMethodError, SymqError
+from symq.errors import InputError, NoMethodError
 from symq.models.model import Model
 from symq.models.quantities import Average, definition, observer
 from symq.notation.atoms import Quantity
@@ -26,10 +26,6 @@ class UnstableError(InputError):
 
     def __str__(self) -> str:
         return f"the queue is unstable: {self.args[0]}"
-
-
-class ProofError(SymqError):
-    """A derived solution does not satisfy the model's equations: a bug in symq."""
 
 
 @dataclass(frozen=True)

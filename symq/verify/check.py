@@ -143,7 +143,10 @@ def _with_correction(result: Result, link: Statement, claim: Claim) -> Result:
         indices = {s: sp.Integer(result.counterexample.at[s.name]) for s in claim.free if s.is_integer}
         differences = (_difference(claim, place, link.setting, pinned) for pinned in (values, values | indices))
         hints = list(islice(filter(None, differences), 0 if result.repairs else 1))
-        restates = value.text == printer.text(link.relation.children[place])
+        # Of a side without a quantity, a formula that is no shorter tells the author nothing.
+        restates = not claim.sides.has(Quantity) and printer.width(value.node) > 0.8 * printer.width(
+            link.relation.children[place]
+        )
         return replace(result, corrected=None if restates else corrected, hints=(*result.hints, *hints))
     return result
 

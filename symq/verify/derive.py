@@ -7,17 +7,16 @@ import sympy as sp
 
 from symq.algebra.evaluate import UndefinedError, context, inexact, settled, value_of
 from symq.algebra.unknown import Unknown, spelled_out
-from symq.errors import InputError, NoMethodError, did_you_mean, excerpt, located
+from symq.errors import InputError, NoMethodError, ProofError, did_you_mean, excerpt, located
 from symq.models.model import Model
 from symq.models.quantities import markov_chain, observer
 from symq.models.vocabulary import SPELLINGS, VARIABLES
 from symq.notation.atoms import Quantity
-from symq.notation.layout import Formula, formula
+from symq.notation.layout import Formula, formula, shortened
 from symq.notation.meaning import UnknownNameError
 from symq.notation.parser import parse
 from symq.numeric.quantities import numbers
 from symq.numeric.simulate import simulate
-from symq.solve.solution import ProofError
 from symq.verify.claim import Claim, open_reader, ranges_shown, with_ranges
 from symq.verify.compare import DIGITS, Survey, survey
 from symq.verify.present import in_closed_form, most_readable, restated, singularities
@@ -63,7 +62,7 @@ def in_authors_symbols(result: Result, setting: Setting) -> Result:
         result,
         expr=spelled_out(expr),
         shown=expr,
-        formula=formula(expr),
+        formula=shortened(expr),
         conditions=conditions,
         special_cases=tuple(special),
     )
@@ -101,7 +100,7 @@ def derived(
         method=", ".join(solution.method for solution in solutions),
         reason="; ".join(solution.argument or "what it assumes of its roots is not proved" for solution in solutions),
         steps=tuple(step for solution in solutions for step in solution.steps()) if steps else (),
-        formula=formula(shown),
+        formula=shortened(shown),
         shown=shown,
     )
     if not shown.free_symbols and not shown.has(Unknown):

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symq.algebra.evaluate import UndefinedError, exact
 from symq.algebra.points import Point
+from symq.algebra.roots import PendingRoot
 from symq.algebra.tidy import size
 from symq.errors import SymqError
 from symq.models.laws import Exp
@@ -31,6 +32,7 @@ from symq.verify.samples import Sample, free_points, parameter_conditions, sprea
 from symq.verify.sift import TERMS_OF_A_SERIES, Rough
 from symq.verify.slips import Slip, omissions, slips
 
+_LARGEST_DIAGNOSED = 500
 _MOST_REPAIRS = 2
 _MOST_JUDGED = 6
 _MOST_CANDIDATES = 4000
@@ -47,7 +49,7 @@ Guess = tuple[str, Claim, Statement | None]
 
 def diagnosed(result: Result, link: Statement, claim: Claim, within: Statement) -> Result:
     """The result with hints and repairs. Numbers at one point sift the guesses, and the judge has the last word."""
-    if uses_quadrature(claim):
+    if uses_quadrature(claim) or claim.sides.has(PendingRoot) or size(claim.sides) > _LARGEST_DIAGNOSED:
         return result
     hints: list[str] = []
     repairs: list[str] = []
@@ -155,7 +157,7 @@ def _other_quantities(link: Statement, claim: Claim, within: Statement) -> Itera
 def _admitted_rate(link: Statement, claim: Claim, within: Statement) -> Iterator[Guess]:
     model, scope = claim.model, link.setting.scope
     offered = model.poisson_rate if isinstance(model, Queue) and model.poisson_rate else model.parameters.get("lambda")
-    if offered is None or (isinstance(model, Queue) and model.room == sp.oo):
+    if offered is None or not claim.sides.has(Quantity) or (isinstance(model, Queue) and model.room == sp.oo):
         return
     sentence = "it has the offered rate in place of the admitted one, `lambda_eff`"
     rate, admitted = formula(offered).node if offered.is_Symbol else tree.name("lambda"), tree.name("lambda_eff")

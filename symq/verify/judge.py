@@ -15,11 +15,11 @@ from symq.algebra.sums import unroll
 from symq.algebra.tidy import Tidier, size
 from symq.algebra.unknown import Abbreviation, unknowns
 from symq.algebra.zero import is_zero
-from symq.errors import NoMethodError
+from symq.errors import NoMethodError, ProofError
 from symq.models.values import NegativeRateError
 from symq.notation.atoms import Distribution, Quantity, Transform
 from symq.notation.layout import plain
-from symq.solve.solution import ProofError, UnstableError
+from symq.solve.solution import UnstableError
 from symq.verify.claim import Claim, ranges_shown
 from symq.verify.compare import DIGITS, Comparison, Survey, compare, longest_number, survey, uses_quadrature
 from symq.verify.derive import BUG

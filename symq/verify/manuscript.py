@@ -146,9 +146,9 @@ def _without_quantities(result: Result, statement: Statement) -> Result:
             "a definition" if result.verdict in VERIFIED else "an assumption, or another definition than the comment's"
         )
         return replace(bare, reason=same)
-    if result.verdict in VERIFIED or has_sum or len(relation.children) > 2 or not relation.names():
+    if result.verdict in VERIFIED or has_sum or not relation.names():
         return result
-    if relation.text != "=" or {"name", "number"} & {side.kind for side in relation.children}:
+    if set(relation.text.split()) != {"="} or {"name", "number"} & {side.kind for side in relation.children}:
         return replace(bare, reason="an assumption or an equation to be solved, since it holds no quantity")
     if result.verdict != "refuted":
         return result

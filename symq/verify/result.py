@@ -82,6 +82,7 @@ class Result:
     paper: str = ""
     where: str = ""
     label: str = ""
+    key: str = ""
     repairs: tuple[str, ...] = ()
     # The fields below hold what is shown, and are not public.
     formula: Formula | None = field(default=None, repr=False)
@@ -108,6 +109,7 @@ class Result:
             "paper": self.paper,
             "where": self.where,
             "label": self.label,
+            "key": self.key,
             "verdict": self.verdict,
             "expr": formula and (plain(self.expr) if spell_out else formula.text),
             "latex": self.latex,

@@ -22,6 +22,7 @@ from symq.notation.layout import plain
 from symq.solve.methods import solution
 from symq.solve.solution import UnstableError
 from symq.verify.claim import Claim
+from symq.verify.setting import solve_for_parameter
 
 _SPREAD = 8
 _MOST_INDEX_TUPLES = 40
@@ -176,11 +177,21 @@ def wide_samples(claim: Claim) -> Iterator[Sample]:
             scaled = {s: v if s.is_integer else v * value / base[symbol] for s, v in base.items()}
             if value > 0 and (not symbol.is_integer or (value.is_Integer and value < 2000)):
                 points += [p for p in (base | {symbol: value}, scaled | {symbol: value}) if holds(conditions, p)][:1]
+    for bound, gap, base in product(
+        (derived_conditions(model) or ((), ()))[0], (3, 9), points[:1] * (claim.sign != "=")
+    ):
+        # An inequality that holds at moderate loads often fails near saturation.
+        near = solve_for_parameter(bound.lts - (1 - sp.Rational(1, 10**gap)) * bound.gts, model) or {}
+        point = base | {symbol: value.xreplace(base) for symbol, value in near.items()}
+        points += [point] * (
+            all(value.is_Rational and value > 0 for value in point.values()) and holds(conditions, point)
+        )
     for turn, point in enumerate(points):
         with suppress(NoMethodError):
             yield from filter(None, [sample(model, point, turn)])
 
 
+@lru_cache(maxsize=64)
 def _thresholds(claim: Claim) -> list[sp.Rational]:
     """The numbers at which the claim may change its behaviour."""
     kinds = (sp.core.relational.Relational, sp.Min, sp.Max, sp.Abs, sp.floor, sp.ceiling, sp.binomial)
@@ -192,6 +203,8 @@ def _thresholds(claim: Claim) -> list[sp.Rational]:
 def free_points(claim: Claim, at: Sample, turn: int | None) -> list[Point]:
     """Values for the claim's indices and variables, smallest first; the simplest ones if `turn` is None."""
     values, source = dict(at.values), random.Random(turn or 0)
+    if not claim.free:
+        return [{}] if holds(claim.given, values) else []
     given = [condition.xreplace(values) for condition in claim.given]
     ends = [
         end.xreplace(values)

@@ -135,7 +135,9 @@ def _local(node: Node, names: Sequence[Node], is_factor: bool) -> Iterator[Slip]
     yield from (_instead("bracket", new, node) for new in (*_brackets_added(node), *_brackets_dropped(node)))
     if node.kind == "add":
         for place, term in enumerate(children):
-            yield _instead("sign", _with(node, place, tree.negated(term)), node)
+            flipped = _instead("sign", _with(node, place, tree.negated(term)), node)
+            what = f"{'add' if term.kind == 'neg' else 'subtract'} `{text(_unsigned(term))}` instead"
+            yield flipped if len(text(node)) < 30 else replace(flipped, what=what)
             yield _instead("term", _with(node, place), node)
     elif node.kind == "neg":
         yield _instead("sign", children[0], node)

@@ -48,6 +48,8 @@ def test_each_way_to_set_an_equation(verdicts, frame):
         r"\begin{multline} L_q = L - \\ - \rho \end{multline}",
         r"\begin{align} W &= L/\lambda & W_q &= L_q/\lambda \end{align}",
         r"\[ L = \frac{\rho}{1-\rho} \approx 4 \]",
+        r"$$ L = \lambda W \qquad (2.1) $$",
+        r"$$ L = \lambda W \eqno(3) $$",
         r"\[ \lambda = 1 \Rightarrow L = W \]",
         r"\[ P_n = (1-\rho)\rho^{\max(n,1)} \] for all $n \ge 1$.",
         r"If $\lambda = 2$ and $\mu = 3$, then $L = 2$.",
@@ -81,7 +83,8 @@ def test_the_line_is_that_of_the_faulty_step(verdicts):
 @pytest.mark.parametrize(
     "text",
     [r"\[ \rho < 1 \]", r"\[ \lambda = 3 \]", "$L = 4$", r"\[ \mu z^2 = \lambda \]", r"\[ \lambda + \mu = 1 \]",
-     r"\[ L \approx \rho \]", r"\[ L = 1 + \rho + \cdots \]", r"\[ \rho = \lambda/\mu \]",
+     r"\[ L \approx \rho \]", r"\[ \mu < 2\lambda < 3\mu \]", r"\[ W^{(2)} = 2W^2 \]",
+     r"\[ L = 1 + \rho + \cdots \]", r"\[ \rho = \lambda/\mu \]",
      r"\ifx\a\b \def\x{\mu} \else \def\x{\lambda} \fi $L = \x W$", r"\def\x#1/{#1} $L = \x\mu/ W$"],
 )  # fmt: skip
 def test_what_is_no_claim_is_not_refuted(verdicts, text):
@@ -109,7 +112,7 @@ def test_markdown(verdicts):
 def test_files_that_are_read_in(cli):
     Path("text/parts").mkdir(parents=True)
     Path("text/queue.toml").write_text('[queue]\narrivals = "Exp(lambda)"\nservice = "Exp(mu)"')
-    Path("text/mine.sty").write_text(r"\newcommand{\la}{\lambda}")
+    Path("text/mine.sty").write_text(r"\newcommand{\la}{\lambda} \def\label{\@ifstar\a\b} $ \def\x{")
     Path("text/main.tex").write_text("\\usepackage{amsmath,mine}\n% symq: model queue.toml\n\\include{parts/a}")
     Path("text/parts/a.tex").write_text("% !TeX root = ../main.tex\n\\input parts/b\n")
     Path("text/parts/b.tex").write_text("\n\\begin{equation} L = \\la W \\label{eq:little} \\end{equation}")

@@ -3,7 +3,7 @@ import sympy as sp
 
 import symq
 from symq.solve import methods
-from symq.solve.birth_death import BirthDeath
+from symq.solve.balance import Balance
 
 RHO = "rho = lambda/mu"
 YOUNG = "P(phase=w, n=k) = P(phase=w+1, n=k)"
@@ -69,9 +69,9 @@ def test_an_integral_over_a_jump_is_not_refuted():
 
 
 def test_a_proof_that_the_numbers_deny_is_called_a_bug(monkeypatch):
-    right = BirthDeath.average
-    monkeypatch.setattr(BirthDeath, "average", lambda *given: right(*given) * (1 + sp.Rational(1, 10**25)))
-    result = symq.derive("M/M/13", "L")
+    right = Balance.value
+    monkeypatch.setattr(Balance, "value", lambda *given: right(*given) * (1 + sp.Rational(1, 10**25)))
+    result = symq.derive("M/M/3/5", "L")
     methods.closed_form.cache_clear()
     assert result.verdict == "undecided"
     assert "BUG IN SYMQ" in result.reason
@@ -83,7 +83,7 @@ def test_youngs_condition_has_a_certificate_for_all_sizes():
     assert result.verdict == "refuted"
     assert "for all sizes with `L >= 2`" in text
     assert "only the zero solution remains" in text
-    assert "L*lambda_1*P(phase=L, n=0) = 0" in [shown.text for step in result.steps for shown in step.formulas]
+    assert "L*lambda_1*P(phase=1, n=0) = 0" in [shown.text for step in result.steps for shown in step.formulas]
 
 
 def test_consistent_conditions():

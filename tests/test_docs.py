@@ -1,0 +1,69 @@
+"""The manual's examples are run, and their output must be what is printed there."""
+
+import doctest
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+import symq
+from symq import limits
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:^<!-- file: (\S+) -->\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def sessions():
+    """Each section's blocks. They share a folder, which starts with the gallery and the examples in it."""
+    for page in PAGES:
+        for section in re.split(r"(?m)^(?=## )", page.read_text(encoding="utf-8")):
+            blocks = [block for block in BLOCK.findall(section) if block[0] or block[1] in ("console", "pycon")]
+            if any(language in ("console", "pycon") for _, language, _ in blocks):
+                yield pytest.param(blocks, id=f"{page.name} {section.splitlines()[0].strip('# ')}")
+
+
+@pytest.mark.parametrize("blocks", list(sessions()))
+def test_examples(cli, blocks):
+    for folder in ("gallery", "examples"):
+        shutil.copytree(ROOT / "docs" / folder, ".", dirs_exist_ok=True)
+    for name, language, text in blocks:
+        if name:
+            assert not Path(name).exists() or Path(name).read_text() == text, f"{name} differs from the page's copy"
+            Path(name).write_text(text)
+        elif language == "pycon":
+            test = doctest.DocTestParser().get_doctest(text, {}, "page", None, 0)
+            assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed
+        else:
+            for command, expected in re.findall(r"(?ms)^\$ symq (.*?[^\\])\n(.*?)(?=^\$ |\Z)", text):
+                run = cli(*shlex.split(command.replace("\\\n", " ")))
+                shown = run.out + "".join(line for line in run.err.splitlines(True) if line[0] != "[")
+                assert doctest.OutputChecker().check_output(expected, shown, doctest.ELLIPSIS), shown
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([\w./-]+\.\w+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8"))
+    assert targets
+    assert not [target for target in targets if not (page.parent / target).exists()]
+
+
+def test_the_gallery_shows_every_model_file():
+    page = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert all(f"symq derive {path.name}" in page for path in (ROOT / "docs" / "gallery").iterdir())
+
+
+def test_the_public_names_and_the_limits_are_documented():
+    reference = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert not [name for name in symq.__all__ if f"`{name}" not in reference]
+    page = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8")
+    assert not [name for name, value in vars(limits).items() if name.isupper() and f" {value:,} " not in page]
+
+
+def test_ci_runs_the_readmes_test_command():
+    command = next(
+        line for line in (ROOT / "README.md").read_text(encoding="utf-8").splitlines() if "bin/pytest" in line
+    )
+    assert command in (ROOT / ".ci" / "run").read_text()
