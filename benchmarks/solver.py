@@ -1,4 +1,4 @@
-"""The exact solver against Maxima, on one core. It takes about a quarter of an hour, nearly all of it Maxima's.
+"""The exact solver against Maxima, on one core. It takes about a quarter of an hour, most of it Maxima's.
 
 python benchmarks/solver.py [peer | growth | commands | numbers]...
 """

@@ -108,7 +108,10 @@ class Tidier:
                 if len(field.coefficients(pole, generator)) == 2:
                     residue = field.remainder(top, pole, generator) / field.remainder(bottom / pole, pole, generator)
                     part = residue / Ratio(pole)
-                    yield self._product(form, part) + self._product(form, form.ratio - part)
+                    terms = [self._product(form, part), self._product(form, form.ratio - part)]
+                    # A sum of positive terms says more than a shorter difference does.
+                    if min(top.coeffs()) < 0 or not any(term.as_coeff_Mul()[0].is_negative for term in terms):
+                        yield sp.Add(*terms)
 
     def _through_roots(self, expr: sp.Expr) -> list[sp.Expr]:
         """Forms in which a lone root stands in for a parameter: with lambda = mu r, say, much cancels."""

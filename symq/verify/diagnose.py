@@ -208,12 +208,9 @@ def _other_models(claim: Claim) -> Iterator[Guess]:
         absent = symbol.is_integer and not claim.sides.has(symbol)
         for value in range(1, _LARGEST_SIZE_TRIED + 1 if absent else 2):
             with suppress(SymqError, ZeroDivisionError):
-                start = "this is the answer for" if absent else "this holds at"
-                yield (
-                    f"{start} `{symbol} = {value}`{' only' * (not absent)}",
-                    claim.substituted({symbol: sp.S(value)}),
-                    None,
-                )
+                at = f"`{symbol} = {value}`"
+                sentence = f"this is the answer for {at}" if absent else f"this holds at {at}, but not in general"
+                yield sentence, claim.substituted({symbol: sp.S(value)}), None
     for sentence, other in _neighbours(model) if isinstance(model, Queue) else ():
         if not claim.sides.free_symbols & (set(model.parameters.values()) - set(other.parameters.values())):
             yield f"this is the answer for {sentence}", replace(claim, model=other), None

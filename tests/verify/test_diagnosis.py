@@ -23,7 +23,7 @@ RHO = r"\rho = \lambda/\mu"
         ("M/M/c", r"P_n = \frac{\rho^n}{n!}P_0", "this holds for `n <= c` only", None),
         ("M/M/1/K", r"P_0 = \frac{1-\rho}{1-\rho^6}", "this is the answer for `K = 5`", None),
         ("M/M/1/4", r"P_0 = \frac{1-\rho}{1-\rho^6}", "this is the answer for `K = 5`", None),
-        ("M/M/1", r"L = \frac{1}{\mu-1}", "this holds at `lambda = 1` only", None),
+        ("M/M/1", r"L = \frac{1}{\mu-1}", "this holds at `lambda = 1`, but", None),
         ("M/G/1", r"L = \frac{\rho}{1-\rho}", "exponential service", None),
         ("M/M/1", r"W = 0.667, \lambda = 3/2, \mu = 3", "rounded", None),
         ("M/M/c/c", r"P_0 = 1/\sum_{k=0}^c \rho^k/k", "a wrong factor", "P_0 = 1/sum(rho**k/factorial(k), k, 0, c)"),

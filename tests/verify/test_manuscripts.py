@@ -182,3 +182,12 @@ def test_the_referees_report(cli, tex):
     assert all(part in source for part in ("Errors", r"a\_b\&c.tex:3", "Counterexample", "wrong sign", "Not checked"))
     assert r"\write" not in source
     tex(source)
+
+
+def test_the_same_bytes_on_one_core_and_on_two(cli, root, monkeypatch):
+    outputs = set()
+    for jobs in "12":
+        monkeypatch.setenv("SYMQ_JOBS", jobs)
+        run = cli("check", root / "docs" / "examples" / "slips.tex", "--json", "-o", "referee.tex")
+        outputs.add((run.code, run.out, Path("referee.tex").read_bytes()))
+    assert [code for code, _, _ in outputs] == [1]
