@@ -45,7 +45,7 @@ def _assignments(texts: Sequence[str]) -> dict[str, str]:
     for text in texts:
         name, _, value = (part.strip() for part in text.partition("="))
         if not name or not value:
-            raise InputError(f"--at takes NAME=VALUE, not {excerpt(text)!r}")
+            raise InputError(f"--at takes NAME=VALUE, not '{excerpt(text)}'")
         if values.setdefault(name, value) != value:
             raise InputError(f"--at gives {name} two values")
     return values

@@ -2,8 +2,10 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import reduce
+from math import prod
 from typing import Any
 
 import sympy as sp
@@ -131,10 +133,46 @@ class TooManyStatesError(InputError):
     pass
 
 
+def _reaches(chain: Chain, most: int) -> bool:
+    """Whether a finite chain surely reaches more than `most` states. Without exact rates, that shows much sooner."""
+    symbols = chain.symbols
+    anywhere = {s: sp.Rational(1009 + 10 * i, 7919) for i, s in enumerate(chain.parameters.values())}
+    events = [
+        (
+            compiled(event.when, symbols),
+            compiled(event.rate.xreplace(anywhere), symbols) if event.rate.has(*symbols) else None,
+            [(symbols.index(symbol), compiled(value, symbols)) for symbol, value in event.change],
+        )
+        for event in chain.events
+        if event.rate != 0
+    ]
+    ranges = [range(int(v.low), int(v.high) + 1) for v in chain.variables]
+    states = [tuple(map(int, chain.first_state))]
+    seen = set(states)
+    with suppress(ArithmeticError):  # the full exploration names the fault
+        for state in states:
+            for when, rate, change in events:
+                if when(state) and (rate is None or rate(state)):
+                    target = list(state)
+                    for place, value in change:
+                        target[place] = int(value(state))
+                    if (new := tuple(target)) not in seen:
+                        if not all(map(operator.contains, ranges, new)):
+                            return False
+                        seen.add(new)
+                        states.append(new)
+            if len(states) > most:
+                return True
+    return False
+
+
 def explore(chain: Chain, lift: Lift = as_rational, cap: int | None = None, most: int = limits.STATES) -> Graph:
     """The states reached from the chain's start, nearest first."""
     if chain.sizes:
         raise NoMethodError(f"the states cannot be listed while {chain.sizes[0]} is a symbol")
+    too_many = TooManyStatesError(f"{chain.place or 'the model'}: more states than the limit of {most:,}")
+    if not chain.levels and prod(int(v.high - v.low + 1) for v in chain.variables) > most and _reaches(chain, most):
+        raise too_many
     moves_from = Mover(chain, lift, cap)
     states = [tuple(map(int, chain.first_state))]
     number, moves = {states[0]: 0}, []
@@ -149,7 +187,7 @@ def explore(chain: Chain, lift: Lift = as_rational, cap: int | None = None, most
                 row[j] = row[j] + rate if j in row else rate
         moves.append(row)
         if len(states) > most:
-            raise TooManyStatesError(f"{chain.place or 'the model'}: more states than the limit of {most:,}")
+            raise too_many
     return Graph(states, moves)
 
 

@@ -13,7 +13,7 @@ from symq.notation.names import canonical, parameter
 
 
 def kendall(text: str) -> Queue:
-    with located(f"model {excerpt(text)!r}"):
+    with located(f"model '{excerpt(text)}'"):
         fields = canonical(re.sub(r"\\(?:mathrm|text|mathsf)|\$", "", text)).split("/")
         if not 3 <= len(fields) <= 5:
             raise InputError("expected A/S/c[/K[/N]], such as M/M/1, or the path of a .toml file")
@@ -38,7 +38,7 @@ def _size(text: str) -> sp.Expr:
     if re.fullmatch(r"[-+]?[0-9]{1,18}", text):
         return sp.Integer(text)
     if not text[0].isalpha() or not text.replace("_", "").isalnum():
-        raise InputError(f"{excerpt(text)!r} is not a whole number, a name or inf")
+        raise InputError(f"'{excerpt(text)}' is not a whole number, a name or inf")
     if (name := checked_name(text)).partition("_")[0] in ("lambda", "mu"):
         raise InputError(f"{name} is a rate, and cannot be a size too")
     if name in ("FCFS", "FIFO", "LCFS", "LIFO", "PS", "SIRO", "GD"):
@@ -53,5 +53,5 @@ def _law(letter: str, rate: sp.Symbol, name: str) -> Law:
         order = _size(erlang[1])
         return Erlang(order, order * rate)
     if letter not in ("M", "D"):
-        raise InputError(f"{excerpt(letter)!r} is not a law; use M, D, E_k, G or GI, or a model file for other laws")
+        raise InputError(f"'{excerpt(letter)}' is not a law; use M, D, E_k, G or GI, or a model file for other laws")
     return Exp(rate) if letter == "M" else Det(1 / rate)

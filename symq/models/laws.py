@@ -256,7 +256,7 @@ def law(given: Any, names: Mapping[str, sp.Symbol] | None = None) -> Law:
         raise InputError(f'expected a law in quotes, such as "Exp(mu)", not {excerpt(repr(given))}')
     kind = given.partition("(")[0].strip()
     if kind not in USAGE:
-        raise InputError(f"{excerpt(kind)!r} is not a law{did_you_mean(kind, USAGE)}")
+        raise InputError(f"'{excerpt(kind)}' is not a law{did_you_mean(kind, USAGE)}")
     symbols = {name: symbol for name, symbol in (names or OPEN_SCOPE.symbols).items() if name != kind}
     node = parse(given, Scope(symbols, {Signature(kind, 0, True): lambda _: sp.nan}))
     if node.kind != "call":

@@ -70,7 +70,7 @@ def number(given: Any, names: Mapping[str, sp.Symbol] | None = None) -> sp.Expr:
 def checked_name(given: Any) -> str:
     name = canonical(str(given))
     if not is_name(name) or name in ("and", "or", "not", "inf"):
-        raise InputError(f"{excerpt(str(given))!r} cannot be a name: use letters, digits and _, a letter first")
+        raise InputError(f"'{excerpt(str(given))}' cannot be a name: use letters, digits and _, a letter first")
     return name
 
 

@@ -88,6 +88,9 @@ def _ranges(pieces: list[list[Item]]) -> list[list[Item]]:
     cut = next(i for i, item in enumerate(piece) if item.is_sign(*RELATIONS, "in"))
     subjects, sign, values = ([*pieces[:place], piece[:cut]], piece[cut], [piece[cut + 1 :], *pieces[place + 1 :]])
     if sign.text == "in":
+        spelled = "".join(part.text for item in values[0] for part in item.items or [item])
+        if len(values) == 1 and spelled in ("N_0", "Z_>=0"):  # a bare N holds 0 for some authors only
+            return [[*subject, Item("sign", ">=", at), Item("number", "0", at)] for subject in subjects]
         if len(values) != 1 or len(values[0]) != 1 or not values[0][0].is_group(r"\{"):
             raise InputError(f"only a listed set can follow 'in' (column {sign.at + 1}); write a range such as n >= 0")
         values = _pieces(values[0][0].items)

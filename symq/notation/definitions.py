@@ -56,9 +56,11 @@ def definition(items: list[Item], scope: Scope, latex: bool) -> Definition:
     head = lexer.head(first)
     compound = lexer.compound(head)
     arguments = lexer.items.pop().items if lexer.items and lexer.items[-1].kind == "group" else []
-    if lexer.items or (items[0].kind == "command" and head.base == items[0].text[1:]):
+    squared = flatten(lexer.items[::-1]) == "^2" and not arguments
+    if (lexer.items and not squared) or (items[0].kind == "command" and head.base == items[0].text[1:]):
         raise InputError("a definition has the form NAME = FORMULA")
     body = parse_items(items[cut + 1 :], scope, latex)
+    body = tree.call("sqrt", body) if squared else body
     parameters = [name for name in flatten(arguments).split(",") if name]
     if compound and (head.base in ("E", "Var") or not all(name.isalpha() for name in parameters)):
         return Definition(tree.name(compound), body)
@@ -77,7 +79,7 @@ def define(texts: Iterable[str], scope: Scope) -> tuple[Scope, list[Definition]]
         try:
             waiting += [(text, items) for items in statement_items(text, is_latex(text))]
         except InputError as error:
-            raise InputError(f"in the definition {excerpt(text)!r}: {error}") from None
+            raise InputError(f"in the definition '{excerpt(text)}': {error}") from None
     made: list[Definition] = []
     while waiting:
         failures = []
@@ -93,7 +95,7 @@ def define(texts: Iterable[str], scope: Scope) -> tuple[Scope, list[Definition]]
             heads = {flatten(items).partition("=")[0] for _, items, _ in failures}
             circular = isinstance(cause, UnknownNameError) and cause.name in heads
             reason = "the definitions go round in a circle" if circular else cause
-            raise InputError(f"in the definition {excerpt(text)!r}: {reason}")
+            raise InputError(f"in the definition '{excerpt(text)}': {reason}")
         waiting = [(text, items) for text, items, _ in failures]
     return scope, made
 

@@ -116,7 +116,9 @@ def _part(row: Row, columns: bool) -> None:
     """Puts a wide space between the columns of the row, and a comma in place of an arrow."""
     marks = [i for i in row.outer if row.tokens[i].text == "&"]
     around_sign = len(marks) == 2 and _is_relation(joined(row.tokens[marks[0] + 1 : marks[1]]))
-    for i in marks[1::2] if columns and not around_sign else marks[2:]:
+    # In `a = b & n > 0`, the one mark parts an equation from its range.
+    parting = len(marks) == 1 and row.relations and row.relations[0] < marks[0] - 2 and marks[0] + 1 < row.relations[-1]
+    for i in marks if parting else marks[1::2] if columns and not around_sign else marks[2:]:
         row.tokens[i] = row.tokens[i]._replace(text=r"\qquad")
     for i in (i for i in row.outer if row.tokens[i].text in _IMPLIES):
         before = any(j < i for j in row.relations)
@@ -133,7 +135,7 @@ def _goes_on(rows: list[Row], row: Row, one_statement: bool) -> bool:
     if end.endswith((",", ".", ";")):
         return bool(end[-1] == "," and re.match(r"\(?[a-z](?:\s*,\s*[a-z])?\s*(?:[=<>]|\\[gl]e|\\in\b)", start))
     if one_statement or not row.relations or not any(earlier.relations for earlier in rows):
-        return not re.match(r"\\[vlc]?dots", start) and not re.match(r"\\[vlc]?dots", last.text)
+        return True
     # A row that opens with a minus sign is a new equation, unless it is indented under a right-hand side.
     return start.startswith("-") and row.tokens[0].text == "&" != rows[0].tokens[0].text
 
@@ -145,13 +147,39 @@ def _without_remark(text: str) -> str:
     return head.removesuffix("q").removesuffix("\\").strip() if remark else text
 
 
+def _without_system_brace(tokens: list[Token]) -> list[Token]:
+    """A system of equations is often set as cases, or as an array behind a brace, with nothing on its left."""
+    first = next((i for i, token in enumerate(tokens) if token.text.startswith(r"\begin{")), None)
+    last = max((i for i, token in enumerate(tokens) if token.text.startswith(r"\end{")), default=-1)
+    if first is None or last < first:
+        return tokens
+    before, after = (joined([t for t in part if t.text[0] != "%"]) for part in (tokens[:first], tokens[last + 1 :]))
+    label = r"(?:\s*\\(?:label|tag)\s*\{[^{}]*\})*\s*"
+    frame = re.fullmatch(rf"{label}(?:\\left\s*(?:\\\{{|\\lbrace|\.))?{label}", before) and re.fullmatch(
+        rf"(?:\\right\s*(?:\.|\\\}}))?[.,\s]*{label}", after
+    )
+    kind, inside = tokens[first].text[7:-1], tokens[first + 1 : last]
+    if not frame or kind not in ("cases", "dcases", "array", "aligned") or any("{" + kind in t.text for t in inside):
+        return tokens
+    if kind == "array":
+        inside = inside[next((i for i, token in enumerate(inside) if token.text == "}"), -1) + 1 :]
+    if kind.endswith("cases"):
+        inside = [token._replace(text=r"\qquad") if token.text == "&" else token for token in inside]
+    outside = [*tokens[:first], *tokens[last + 1 :]]
+    start = next((i for i, token in enumerate(outside) if token.text in (r"\label", r"\tag")), len(outside))
+    end = next((i for i in range(start, len(outside)) if outside[i].text == "}"), start)
+    wrapped = [tokens[first], *inside, tokens[last]] if kind == "aligned" else inside
+    return [*(token for token in outside if token.text[0] == "%"), *wrapped, *outside[start : end + 1]]
+
+
 def equations(tokens: list[Token], environment: str = "") -> list[Equation]:
     """The statements in a piece of mathematics."""
+    tokens = _without_system_brace(tokens)
     groups: list[list[Row]] = []
     comments: list[Token] = []
     for row in _rows(tokens, "align" in environment) if tokens else ():
         row.comments, comments = [*comments, *row.comments], []
-        if not row.text.strip(" .,"):
+        if re.fullmatch(r"(?:[\s.,]|\\[vlc]?dots|\\q?quad)*", row.text):
             comments = row.comments
             if groups:
                 groups[-1][-1].label = groups[-1][-1].label or row.label

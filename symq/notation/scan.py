@@ -56,6 +56,7 @@ _LOOK = re.compile(
 )
 _TEXT = re.compile(
     r"\\(?:text(?:rm|it|bf|sf|normal|up)?|mathrm|mathit|[mh]box|operatorname\*?)\s*\{([^{}]*)\}|\{\s*\\rm\b([^{}]*)\}"
+    r"|\\mathrm\s+([A-Za-z])"
 )
 _TOKEN = re.compile(
     r"(?P<number>\d+(?:\.\d+)?|\.\d+)|(?P<word>[A-Za-z]+)"
@@ -115,7 +116,7 @@ def _items(text: str, latex: bool, offset: int) -> list[Item]:
             at, spaced = match.end(), True
             continue
         if match := _TEXT.match(text, at):
-            for place, part in enumerate((match[1] or match[2] or "").split("$")):
+            for place, part in enumerate((match[1] or match[2] or match[3] or "").split("$")):
                 for item in _items(part, latex, offset + at):
                     found.append(Item("name", item.text, item.at) if item.kind == "word" and place % 2 == 0 else item)
         elif match := _SCRIPTS.match(text, at):
@@ -147,4 +148,4 @@ def _item(kind: str, text: str, at: int) -> Item:
         return Item("sign", text, at)
     if text[0] == "\\" or text in CLOSERS or text in CLOSERS.values():
         return Item("command", text, at)
-    raise InputError(f"cannot read {excerpt(text)!r} (U+{ord(text[0]):04X}) at column {at + 1}")
+    raise InputError(f"cannot read '{excerpt(text)}' (U+{ord(text[0]):04X}) at column {at + 1}")

@@ -52,7 +52,7 @@ class Plot:
 
 def _checked_key(key: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9._-]{0,100}", key):
-        raise InputError(f"the key {excerpt(key)!r} may hold letters, digits, ., _ and - only")
+        raise InputError(f"the key '{excerpt(key)}' may hold letters, digits, ., _ and - only")
     return key
 
 
@@ -173,7 +173,7 @@ class Paper:
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,99}", self.key):
-            raise InputError(f"the key {excerpt(self.key)!r} names a file: use letters, digits, _ and -")
+            raise InputError(f"the key '{excerpt(self.key)}' names a file: use letters, digits, _ and -")
 
     def section(
         self,

@@ -20,14 +20,14 @@ from symq.publish.report import MARK, require_ours, template
 from symq.publish.typeset import Typesetter
 from symq.verify.ask import out_of_time
 from symq.verify.context import Context, Entry, entries
-from symq.verify.manuscript import judged, located_result, screened
+from symq.verify.manuscript import abridged, judged, judged_in_part, located_result, screened
 from symq.verify.result import Result, tally
 
 
 def _read(
     paths: Sequence[Path], model: str | Model | None, lets: Sequence[str], at: Mapping[str, Any], output: Path | None
-) -> list[tuple[Entry, Result | None]]:
-    """The entries, each with its result if it needs no judging. A file that another reads in is not taken twice."""
+) -> list[tuple[Entry, Result | None, Entry | None]]:
+    """Each entry, why it cannot be judged whole, and the part of it that can. No file is taken twice."""
     if strangers := [path for path in paths if not is_manuscript(path.name)]:
         raise InputError(f"{excerpt(str(strangers[0]))} is no manuscript; symq reads {', '.join(SUFFIXES)}")
     manuscripts = [Manuscript(path) for path in dict.fromkeys(map(root_of, paths))]
@@ -36,7 +36,8 @@ def _read(
         raise InputError(f"{output} is part of the manuscript, which symq never changes")
     first = None if model is None else load(model)
     found = [entries(one, first, lets, at) for one in manuscripts if os.path.realpath(one.path) not in inner]
-    return [(entry, screened(entry, own)) for own in found for entry in own]
+    pairs = [(entry, screened(entry, own)) for own in found for entry in own]
+    return [(entry, unread, abridged(entry) if unread else None) for entry, unread in pairs]
 
 
 def review(
@@ -54,16 +55,20 @@ def review(
     late = out_of_time("", deadline.seconds or 0)
     read = deadline(partial(_read, paths, model, lets, at, output))
     if read is None:
-        read = [(Entry(Equation(str(path), (Place(str(path), 1),)), Context()), None) for path in paths]
-    waiting = [entry for entry, result in read if result is None and entry.context.model]
+        read = [(Entry(Equation(str(path), (Place(str(path), 1),)), Context()), None, None) for path in paths]
+    tasks: dict[int, Callable[[], Result]] = {}
+    for place, (entry, unread, shorter) in enumerate(read):
+        if entry.context.model and (shorter or not unread):
+            tasks[place] = partial(judged_in_part, shorter, unread) if shorter and unread else partial(judged, entry)
+    order = list(tasks)
 
     def tell(done: int, current: int) -> None:
-        progress(f"{done} of {len(waiting)} done, now {waiting[current].equation.places[0]}")
+        progress(f"{done} of {len(order)} done, now {read[order[current]][0].equation.places[0]}")
 
-    outcomes = iter(workers.run([partial(judged, entry) for entry in waiting], deadline, tell))
+    outcomes = dict(zip(order, workers.run(list(tasks.values()), deadline, tell), strict=True))
     found = [
-        (entry, result or (entry.context.model and next(outcomes)) or located_result(entry, late))
-        for entry, result in read
+        (entry, outcomes.get(place) or (place not in tasks and unread) or located_result(entry, late))
+        for place, (entry, unread, _) in enumerate(read)
     ]
     if output:
         write_atomically(output, rendered(", ".join(path.name for path in paths), found).encode("utf-8"))

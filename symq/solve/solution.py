@@ -89,7 +89,7 @@ def _may_diverge(model: Model, quantity: Quantity, meaning: sp.Expr) -> bool:
     ratios = (p.base ** p.exp.diff(level) for p in powers for level in levels)
     return any(
         ratio.free_symbols <= known
-        and not _is_small(ratio.xreplace(dict.fromkeys(ratio.atoms(sp.Heaviside), 1)), model)
+        and not _is_small(ratio.xreplace(dict.fromkeys(ratio.atoms(sp.Heaviside), sp.S.One)), model)
         for ratio in ratios
     )
 

@@ -33,7 +33,7 @@ Review = Callable[[Result, Claim], Result]
 
 def read(current: Setting, text: str, latex: bool | None = None) -> list[Statement]:
     """The statements in the text, with every fault of the input raised here and now."""
-    with located(f"claim {excerpt(text)!r}"):
+    with located(f"claim '{excerpt(text)}'"):
         return readable(statements(text, current, latex))
 
 
@@ -102,6 +102,13 @@ def _reading(statement: Statement, review: Review) -> Result:
     if len(parts) == 1:
         return parts[0]
     whole = _together(parts[0].name, statement.formula, parts)
+    first = next((place for place, part in enumerate(parts) if part.verdict not in VERIFIED), 0)
+    if first and parts[first].verdict == "refuted" and set(statement.relation.text.split()) == {"="}:
+        # The steps before it hold, so the formula that the author is after is the first side's.
+        sides = statement.relation.children[0], links[first].relation.children[1]
+        direct = replace(links[first], relation=tree.relation(sides[0], "=", sides[1]))
+        if isinstance((claim := direct.claim(statement)).left, Quantity):
+            whole = replace(whole, corrected=_with_correction(parts[first], direct, claim).corrected)
     what = "link" if len(statement.relation.children) > 2 else "case"
     faults = [
         f"{what} {number} of {len(parts)} is {part.verdict}: `{link.formula.text}`"

@@ -187,10 +187,12 @@ def _to_first_order(left: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         raise InputError("o(h) takes one variable, the same throughout")
 
     def tangent(side: sp.Expr) -> sp.Expr:
-        side = side.xreplace(dict.fromkeys(small, 0))
+        side = side.xreplace(dict.fromkeys(small, sp.S.Zero))
         line = side.xreplace({h: sp.S.Zero}) + h * side.diff(h).xreplace({h: sp.S.Zero})
         # No time to the next renewal is less than 0.
-        return line.xreplace({q: 0 for q in line.atoms(Quantity) if q.name == "residual" and q.arguments[-1] == 0})
+        return line.xreplace(
+            {q: sp.S.Zero for q in line.atoms(Quantity) if q.name == "residual" and q.arguments[-1] == 0}
+        )
 
     return tangent(left), tangent(right)
 

@@ -31,13 +31,13 @@ _SIMULATED_EVENTS = (12_000, 300_000)
 def read_quantity(setting: Setting, text: str) -> tuple[sp.Expr, Formula]:
     """A quantity, or any formula in quantities, and how to show it."""
     text = text.strip()
-    with located(f"quantity {excerpt(text)!r}"):
+    with located(f"quantity '{excerpt(text)}'"):
         node = parse(f"{text}({VARIABLES[text]})" if text in VARIABLES else text, setting.scope)
     try:
         expr = open_reader(setting.scope, [node], setting.model).value(node)
     except UnknownNameError as error:
         if node.kind != "name":
-            raise InputError(f"quantity {excerpt(text)!r}: {error}") from None
+            raise InputError(f"quantity '{excerpt(text)}': {error}") from None
         known = [*SPELLINGS, *observer(setting.model).measures, "P(n)", "A(n)", *VARIABLES, "equations", "stability"]
         raise InputError(f"unknown quantity {excerpt(text)}{did_you_mean(text, known)}") from None
     return expr, Formula(node)

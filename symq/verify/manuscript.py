@@ -16,6 +16,7 @@ from symq.notation.atoms import Quantity
 from symq.notation.meaning import UnknownNameError
 from symq.notation.names import latex_name
 from symq.notation.parser import parse_items, statement_items
+from symq.notation.scan import RELATIONS, scan
 from symq.verify.check import checked, readable
 from symq.verify.claim import INDEX_NAMES, VARIABLE_NAMES, Claim, Statement, mentions_quantity, statements
 from symq.verify.context import Entry
@@ -49,11 +50,46 @@ def screened(entry: Entry, everything: Sequence[Entry]) -> Result | None:
     return None
 
 
+def abridged(entry: Entry) -> Entry | None:
+    """A chain `a = b = c` without the steps that cannot be read, so that one of them does not hide a false end."""
+    text, places = entry.equation.text, entry.equation.places
+    try:
+        items = scan(text, True)
+    except InputError:
+        return None
+    end = next((item.at for item in items if item.is_sign(",", ";", "gap")), len(text))
+    signs = [item for item in items if item.is_sign(*RELATIONS) and item.at < end]
+    if entry.reason or not entry.context.model or len(signs) < 2 or any(text[sign.at] != "=" for sign in signs):
+        return None
+    cuts = [*(sign.at for sign in signs), end]
+
+    def keeping(steps: Sequence[int]) -> Entry:
+        shorter = text[: cuts[0]] + "".join(text[cuts[i] : cuts[i + 1]] for i in steps) + text[end:]
+        lines = (places[0], *(places[min(i + 1, len(places) - 1)] for i in steps))
+        return replace(entry, equation=replace(entry.equation, text=shorter, places=lines))
+
+    readable_steps = []
+    for step in range(len(signs)):
+        with suppress(InputError):
+            readable_steps += [step] * bool(_read(keeping([step])))
+    return keeping(readable_steps) if 0 < len(readable_steps) < len(signs) else None
+
+
+def judged_in_part(shorter: Entry, unread: Result) -> Result:
+    """The verdict on an abridged chain. Unless a step of it is false, the whole stays unchecked."""
+    result = judged(shorter)
+    if result.verdict == "refuted":
+        return replace(result, hints=(*result.hints, f"a step is left out: {unread.reason}"))
+    if result.verdict in VERIFIED and result.formula:
+        return replace(unread, hints=(f"its other steps hold: `{result.formula.text}`", *unread.hints))
+    return unread
+
+
 def _let(name: str, entry: Entry, everything: Sequence[Entry]) -> str:
     """The comment that would declare the name, with the manuscript's own definition if it has one."""
-    if name in VARIABLE_NAMES:
+    if name in (*VARIABLE_NAMES, "d"):
         return SKIP
-    written, scope = re.sub(r"\{(\w)\}", r"\1", latex_name(name)), entry.context.setting.scope
+    written, scope = re.sub(r"_\{(\w)\}", r"_\1", latex_name(name)), entry.context.setting.scope
     start = re.compile(re.sub(r"[{}]|(\\?.)", lambda m: r"[\s{}]*" + re.escape(m[1] or ""), written) + r"[\s{}]*:?=")
     for other in (entry, *everything[:_DEFINITIONS_SEARCHED]):
         if start.match(other.equation.text):

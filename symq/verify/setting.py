@@ -85,7 +85,7 @@ def _setting(model: Model, lets: tuple[str, ...]) -> Setting:
             with suppress(InputError):
                 scope = define(others[:count], scope)[0]
                 break
-        with located(f"in the definition {excerpt(text)!r}"):
+        with located(f"in the definition '{excerpt(text)}'"):
             body = definition(statement_items(text, is_latex(text))[0], scope, is_latex(text)).body
             new = {
                 name: parameter(name)

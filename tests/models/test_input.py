@@ -123,3 +123,13 @@ def test_constructors_take_sympy_objects():
     events = [{"rate": a, "set": {n: n + 1}}, {"when": n > 0, "rate": b * n, "set": {n: n - 1}}]
     assert str(symq.derive(symq.chain({n: (0, sp.oo)}, events), "L").expr) == "a/b"
     assert str(symq.derive(symq.queue(symq.Exp(a), symq.Exp(b), "inf"), "L").expr) == "a/b"
+
+
+def test_the_limit_is_on_the_states_that_are_reached():
+    def grid(when):
+        events = [{"when": f"{x} < 999 and {when}", "rate": "1", "set": {x: f"{x} + 1"}} for x in "nk"]
+        return symq.chain({"n": "0..999", "k": "0..999"}, [*events, {"rate": "1", "set": {"n": 0, "k": 0}}])
+
+    assert symq.derive(grid("n + k < 1"), "L").expr == sp.Rational(1, 3)
+    with pytest.raises(symq.InputError, match="more states than the limit"):
+        symq.derive(grid("n >= 0"), "L")

@@ -1,12 +1,17 @@
+import os
 import runpy
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import mpmath
 import pytest
 
 import symq
+from symq.notation import printer
+from symq.publish.export import keyed
+from symq.publish.sources import paper_from, shipped
 
 ROOT = Path(__file__).parents[2]
 QUEUE = ["--let", "rho = lambda/mu", "--at", "rho=1/2", "--at", "mu=1", "--at", "K=5"]
@@ -128,8 +133,6 @@ def test_symbols_and_quantities_can_be_renamed(cli):
 
 
 def test_latex_that_does_not_read_back_is_not_exported(cli, monkeypatch):
-    from symq.notation import printer
-
     right = printer._Latex._add
     monkeypatch.setattr(printer._Latex, "_add", lambda self, node: right(self, node).replace(" - ", " + "))
     run = cli("export", "M/M/1", "L", "-o", "a.tex")
@@ -161,3 +164,26 @@ def test_a_python_function_refuses_an_unstable_queue(cli):
     assert wait(ES2="0.5", lambda_=1, mu=2) == 0.5
     with pytest.raises(ValueError, match="lambda < mu"):
         wait(ES2=1, lambda_=3, mu=2)
+
+
+def test_released_keys_stay():
+    """Manuscripts refer to these, so a label that changes must keep its old key through `key=`."""
+    now = {key for name in shipped() for key, _, _ in keyed(paper_from(name))}
+    assert not set(Path(__file__).with_name("released_keys.txt").read_text().split()) - now
+
+
+def test_the_same_bytes_whatever_the_hash_seed(cli):
+    for seed in "12":
+        command = [sys.executable, "-m", "symq", "export", "M/M/c", "P(n)", "Lq", "-o", f"{seed}.tex"]
+        subprocess.run(command, env={**os.environ, "PYTHONHASHSEED": seed}, capture_output=True, check=True)
+    assert Path("1.tex").read_bytes() == Path("2.tex").read_bytes()
+
+
+def test_a_whole_paper_fits_two_columns(cli):
+    keys = [result["key"] for result in cli("export", "ryba", "-o", "a.tex", "--json").results if "key" in result]
+    assert {"ryba:P0", "ryba:9-p0"} <= set(keys)
+    assert "ryba:2-Youngs-solution" not in keys
+    body = "".join(rf"\[\symqeq{{{key}}}\]\symqwhere{{{key}}}\par " for key in keys)
+    code, log = typeset(body, "[twocolumn]{article}")
+    assert code == 0
+    assert r"Overfull \hbox" not in log

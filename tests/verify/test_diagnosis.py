@@ -46,6 +46,7 @@ def test_the_faulty_link_of_a_chain_is_named():
     result = symq.check("M/M/1", r"L = \sum_{n\ge0} nP_n = \frac{\rho}{1-\rho} = \frac{\lambda}{\mu+\lambda}", let=RHO)
     assert [part.verdict for part in result.parts] == ["proved", "proved", "refuted"]
     assert result.hints[0].startswith("link 3 of 3 is refuted")
+    assert result.correction == "L = rho/(1 - rho)"
 
 
 def test_an_ambiguity_gets_both_readings_and_their_verdicts():

@@ -50,6 +50,8 @@ def test_each_way_to_set_an_equation(verdicts, frame):
         r"\[ L = \frac{\rho}{1-\rho} \approx 4 \]",
         r"$$ L = \lambda W \qquad (2.1) $$",
         r"$$ L = \lambda W \eqno(3) $$",
+        r"\[ P_{\mathrm n} = P_0 \rho^n \ln(\mathrm e), \quad n \in \mathbb{N}_0 \]",
+        "% symq: let \\sigma^2 = Var\n$\\sigma^2 = L + L^2$",
         r"\[ \lambda = 1 \Rightarrow L = W \]",
         r"\[ P_n = (1-\rho)\rho^{\max(n,1)} \] for all $n \ge 1$.",
         r"If $\lambda = 2$ and $\mu = 3$, then $L = 2$.",
@@ -68,6 +70,20 @@ def test_an_assumption_ends_with_its_sentence(verdicts):
 def test_rows_that_open_with_a_minus_are_equations_of_their_own(verdicts):
     rows = "\\begin{align}\n-\\lambda P_0 + \\mu P_1 &= 0 \\\\\n-\\lambda P_1 + \\mu P_3 &= 0\n\\end{align}"
     assert verdicts(rows) == [(2, "proved"), (3, "refuted")]
+
+
+@pytest.mark.parametrize(
+    ("start", "mark", "end"),
+    [
+        (r"\begin{cases}", "&", r"\end{cases}"),
+        (r"\left\{\begin{array}{ll}", "&", r"\end{array}\right."),
+        (r"\left\{\begin{aligned}", r"\quad", r"\end{aligned}\right."),
+    ],
+)
+def test_a_system_behind_a_brace(verdicts, start, mark, end):
+    rows = rf"\lambda P_0 = \mu P_1 \\ \lambda P_n = \mu P_{{n+1}} {mark} n \ge 1 \\ P_n = \rho^n {mark} n > 0"
+    text = rf"\begin{{equation}}\label{{a}} {start} {rows} {end} \end{{equation}}"
+    assert verdicts(text) == [(1, "proved"), (1, "proved"), (1, "refuted")]
 
 
 def test_a_second_case_under_the_same_left_side(verdicts):
@@ -89,6 +105,14 @@ def test_the_line_is_that_of_the_faulty_step(verdicts):
 )  # fmt: skip
 def test_what_is_no_claim_is_not_refuted(verdicts, text):
     assert verdicts(text) == [(1, "unchecked")]
+
+
+def test_a_step_that_cannot_be_read_does_not_hide_a_false_end(verdicts):
+    chain = (
+        "\\begin{align} L &= \\lambda W \\\\\n&= P_1 + 2P_2 + \\cdots \\\\\n&= \\frac{\\rho}{1 @ \\rho}. \\end{align}"
+    )
+    assert verdicts(chain.replace("@", "+")) == [(3, "refuted")]
+    assert verdicts(chain.replace("@", "-")) == [(1, "unchecked")]
 
 
 def test_an_assumption_that_cannot_be_read_blocks_a_refutation(verdicts):

@@ -100,3 +100,7 @@ def test_the_exact_error_of_youngs_solution():
     assert symq.check("(E_2,M)/M/1", claim).verdict == "proved"
     hints = symq.check("(E_2,M)/M/1", "P(0) = 1/(1 + (lambda_1 + lambda_2)/mu)").hints
     assert any("-lambda_1**2*mu/" in hint for hint in hints)
+
+
+def test_a_side_that_is_only_a_small_term():
+    assert symq.check("(GI,M)/M/1", "residual(0, h) = o(h)").verdict == "refuted"
