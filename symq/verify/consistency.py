@@ -72,7 +72,7 @@ def _by_recurrence(claim: Claim, chain: Chain) -> list[Step]:
     assert lower is not None
     along = next(place for place, shift in enumerate(shifts) if shift)
     ratio, (_, low, high) = (
-        factor(gap.xreplace({here: 1, there: 0}) / -gap.xreplace({here: 0, there: 1})),
+        factor(gap.xreplace({here: sp.S.One, there: sp.S.Zero}) / -gap.xreplace({here: sp.S.Zero, there: sp.S.One})),
         chain.variables[along],
     )
     everywhere = [variable.holds(value) for variable, value in zip(chain.variables, lower, strict=True)]
@@ -151,7 +151,7 @@ def _state_by_state(claims: Sequence[Claim], chain: Chain) -> list[Step]:
 def _steps(rows: list[_Row], recurring: Sequence[Quantity], conditions: Sequence[sp.Basic]) -> list[Step]:
     """The fewest rows that force a recurrent state's probability, or the number 1, to vanish."""
     unknowns = sorted({q for row in rows for q in row.form.atoms(Quantity)}, key=str)
-    constants = [row.form.xreplace(dict.fromkeys(unknowns, 0)) for row in rows]
+    constants = [row.form.xreplace(dict.fromkeys(unknowns, sp.S.Zero)) for row in rows]
     matrix = [
         [
             row.form.xreplace({q: int(q == unknown) for q in unknowns}) - constant
