@@ -16,7 +16,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:^<!-- file: (\S+) -->\n)?^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-def sessions():
+def examples():
     """Each section's blocks. They share a folder, which starts with the gallery and the examples in it."""
     for page in PAGES:
         for section in re.split(r"(?m)^(?=## )", page.read_text(encoding="utf-8")):
@@ -25,7 +25,7 @@ def sessions():
                 yield pytest.param(blocks, id=f"{page.name} {section.splitlines()[0].strip('# ')}")
 
 
-@pytest.mark.parametrize("blocks", list(sessions()))
+@pytest.mark.parametrize("blocks", list(examples()))
 def test_examples(cli, blocks):
     for folder in ("gallery", "examples"):
         shutil.copytree(ROOT / "docs" / folder, ".", dirs_exist_ok=True)
