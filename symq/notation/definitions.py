@@ -8,8 +8,8 @@ import sympy as sp
 
 from symq.errors import InputError, excerpt
 from symq.notation import tree
+from symq.notation.heads import HeadReader, flatten, subscript_choices
 from symq.notation.layout import Formula
-from symq.notation.lexer import Lexer, flatten, subscript_choices
 from symq.notation.meaning import Reader, UnknownNameError
 from symq.notation.parser import parse_items, statement_items
 from symq.notation.scan import Item, is_latex
@@ -52,12 +52,12 @@ def definition(items: list[Item], scope: Scope, latex: bool) -> Definition:
     if not cut or items[0].kind not in ("word", "name", "command"):
         raise InputError("a definition has the form NAME = FORMULA")
     first = Item("name", items[0].text) if items[0].kind == "word" else items[0]
-    lexer = Lexer(Scope(), False, items[1:cut])
-    head = lexer.head(first)
-    compound = lexer.compound(head)
-    arguments = lexer.items.pop().items if lexer.items and lexer.items[-1].kind == "group" else []
-    squared = flatten(lexer.items[::-1]) == "^2" and not arguments
-    if (lexer.items and not squared) or (items[0].kind == "command" and head.base == items[0].text[1:]):
+    reader = HeadReader(Scope(), False, items[1:cut])
+    head = reader.head(first)
+    compound = reader.compound(head)
+    arguments = reader.items.pop().items if reader.items and reader.items[-1].kind == "group" else []
+    squared = flatten(reader.items[::-1]) == "^2" and not arguments
+    if (reader.items and not squared) or (items[0].kind == "command" and head.base == items[0].text[1:]):
         raise InputError("a definition has the form NAME = FORMULA")
     body = parse_items(items[cut + 1 :], scope, latex)
     body = tree.call("sqrt", body) if squared else body

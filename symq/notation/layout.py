@@ -214,7 +214,7 @@ class _Layout:
                 above.append(self(factor))
         above = [_integer(coefficient.p)] * (abs(coefficient.p) != 1) + above
         below = [_integer(coefficient.q)] * (coefficient.q != 1) + below
-        if any(part.kind in tree.BINDERS for node in below for part in node.walk()):
+        if any(node.has_binder for node in below):
             above, beside = above + beside, []
         elif below and not above and beside and beside[0].kind == "pow":
             above, beside = beside[:1], beside[1:]

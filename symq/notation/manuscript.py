@@ -70,12 +70,11 @@ class Manuscript:
     def __init__(self, path: Path) -> None:
         self.path, self.files = path, [path]
         self._stream, self._words = Stream(), ""
-        self._is_markdown = path.suffix.lower() in markdown.SUFFIXES
         self._in_preamble = False
         self._flags = {r"\iftrue": True, r"\iffalse": False}
         self._branches: list[bool | None] = []
         text = read_text(path)
-        self._stream.open(markdown.as_tex(text) if self._is_markdown else text, str(path))
+        self._stream.open(markdown.as_tex(text) if path.suffix.lower() in markdown.SUFFIXES else text, str(path))
         self.parts = list(self._read())
 
     def _read(self) -> Iterator[Part]:

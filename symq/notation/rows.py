@@ -1,10 +1,10 @@
 """The rows of a display, joined into statements: a row may go on with the one above, or begin anew."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from symq.notation.macros import PARAGRAPH, Place, Token, joined
-from symq.notation.scan import SAME
+from symq.notation.scan import RELATIONS, SAME
 
 _WRAPPER = re.compile(r"\\(?:begin|end)\{(?:split|aligned|alignedat|gathered|multlined|subequations)\}")
 _OPENERS, _CLOSERS = ("{", "(", "[", r"\{"), ("}", ")", "]", r"\}")
@@ -57,7 +57,7 @@ class Equation:
 
 
 def _is_relation(text: str) -> bool:
-    return SAME.get(text, text) in ("=", "<", ">", "<=", ">=", "!=") or text in _NOT_EQUAL
+    return SAME.get(text, text) in RELATIONS or text in _NOT_EQUAL
 
 
 def _rows(tokens: list[Token], columns: bool) -> list[Row]:
@@ -196,7 +196,7 @@ def equations(tokens: list[Token], environment: str = "") -> list[Equation]:
     found = [_equation(rows) for rows in groups]
     if environment in ("equation", "multline"):  # one number, and so one label, for all that it holds
         label = next((one.label for one in found if one.label), "")
-        found = [Equation(one.text, one.places, label, one.comments) for one in found]
+        found = [replace(one, label=label) for one in found]
     return found + [Equation("", (tokens[-1].place,), "", tuple(comments))] * bool(comments) if tokens else []
 
 

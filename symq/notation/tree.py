@@ -20,7 +20,7 @@ either                              two readings of the same text
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice, product
 
@@ -47,6 +47,17 @@ class Node:
 
     def having(self, *children: Node) -> Node:
         return replace(self, children=children)
+
+    def with_child(self, place: int, child: Node) -> Node:
+        return self.having(*self.children[:place], child, *self.children[place + 1 :])
+
+    def replaced(self, parts: Mapping[Node, Node]) -> Node:
+        return parts.get(self) or self.having(*(child.replaced(parts) for child in self.children))
+
+    @property
+    def has_binder(self) -> bool:
+        """Whether it holds a sum, a product or an integral."""
+        return any(node.kind in BINDERS for node in self.walk())
 
 
 def number(value: int | str) -> Node:

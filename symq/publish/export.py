@@ -13,7 +13,7 @@ from symq import workers
 from symq.errors import InputError
 from symq.files import read_text, require_writable, write_atomically
 from symq.notation import printer
-from symq.notation.layout import formula, plain
+from symq.notation.layout import Formula, formula, plain
 from symq.notation.tree import Node, number
 from symq.publish import figures, python
 from symq.publish.exported import WIDTHS, Exported, exported, slug
@@ -115,7 +115,11 @@ def _block(kind: str, key: str, section: Section, item: Item, made: Exported) ->
     assert made.equation is not None and made.right is not None
     result, current = made.result, section.setting(item.lets)
     notation = [printer.text(definition.node) for definition in current.definitions]
-    comments = [f"key {key}", f"model: {made.model}", f"verdict: {result.verdict}" + f"; {made.note}" * bool(made.note)]
+    comments = [
+        f"key {key}",
+        f"model: {prose(current.model.words)}",
+        f"verdict: {result.verdict}" + f"; {made.note}" * bool(made.note),
+    ]
     comments += [f"notation: {'; '.join(notation)}"] * bool(notation)
     lines = [f"{_COMMENTS[kind]} {' '.join(comment.split())}" for comment in comments]
     if kind == ".py":
@@ -126,28 +130,29 @@ def _block(kind: str, key: str, section: Section, item: Item, made: Exported) ->
         lines += [f"for {', '.join(map(plain, result.conditions))}"] * bool(result.conditions)
         lines += [f"at {plain(case.when)}: {plain(case.expr)}" for case in result.special_cases]
         return "\n".join(lines + [f"value {result.value}"] * bool(result.value))
-    tex, endless = Typesetter(current.scope), float("inf")
-    parts = {"right": printer.latex(made.right, endless), "equation": printer.latex(made.equation.node, endless)}
+    return "\n".join([*lines, *_macros(key, Typesetter(current.scope), result, made.equation, made.right)])
+
+
+def _macros(key: str, tex: Typesetter, result: Result, equation: Formula, right: Node) -> list[str]:
+    endless, parts = float("inf"), {}
+    if result.value:
+        roundings = r"\or ".join(_rounded(result.value, digits) for digits in range(1, DIGITS + 1))
+        parts["value"] = rf"\ifcase\symqdigits\relax\or {roundings}\fi"
+    parts |= {"right": printer.latex(right, endless), "equation": printer.latex(equation.node, endless)}
     for name, width in zip(("narrow", "middle", "wide"), WIDTHS, strict=True):
-        broken = r"\symqpar ".join(
-            rf"$\displaystyle {printer.latex(line, width)}$" for line in by_case(made.equation.node)
-        )
-        parts[name] = broken
+        lines = (rf"$\displaystyle {printer.latex(line, width)}$" for line in by_case(equation.node))
+        parts[name] = r"\symqpar ".join(lines)
     parts["conditions"] = r",\ ".join(printer.latex(formula(c).node, inline=True) for c in result.conditions)
-    parts["where"] = "; ".join(tex.prose(sentence) for sentence in made.equation.where)
+    parts["where"] = "; ".join(tex.prose(sentence) for sentence in equation.where)
     parts["special"] = r",\quad ".join(
         printer.latex(Node("given", (case.formula.node, formula(case.when).node)), endless)
         for case in result.special_cases
     )
-    if result.value:
-        parts["value"] = r"\or ".join(_rounded(result.value, digits) for digits in range(1, DIGITS + 1))
     # A wider setting that equals the one before it is left out, and the macro falls back on that.
     for wider, narrower in (("wide", "middle"), ("middle", "narrow")):
         if parts[wider] == parts[narrower]:
             del parts[wider]
-    if "value" in parts:
-        lines.append(rf"\symqset{{{key}}}{{value}}{{\ifcase\symqdigits\relax\or {parts.pop('value')}\fi}}%")
-    return "\n".join(lines + [rf"\symqset{{{key}}}{{{name}}}{{{text}}}%" for name, text in parts.items()])
+    return [rf"\symqset{{{key}}}{{{name}}}{{{text}}}%" for name, text in parts.items()]
 
 
 def _figure(key: str, section: Section, plot: Plot, curves: list[figures.Curve]) -> str:

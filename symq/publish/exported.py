@@ -24,7 +24,7 @@ from symq.publish.run import finding
 from symq.verify.ask import answer
 from symq.verify.check import read
 from symq.verify.claim import open_reader
-from symq.verify.result import VERIFIED, Result, decimal, prose
+from symq.verify.result import VERIFIED, Result, decimal
 from symq.verify.samples import valid_region
 from symq.verify.setting import Setting
 
@@ -38,7 +38,6 @@ class Exported:
     """`equation` is None if the result may not be exported, and `result.reason` then says why."""
 
     result: Result
-    model: str = ""
     equation: Formula | None = None
     right: Node | None = None
     expr: Any = None
@@ -56,7 +55,7 @@ def slug(label: str) -> str:
 def exported(section: Section, item: Item, at: Mapping[str, Any]) -> Exported:
     """The entry's formula if it is verified, and its correction if it is refuted."""
     current, found = section.setting(item.lets), finding(section, item, beside=False)
-    result, words = replace(found.result, steps=()), prose(current.model.words)
+    result = replace(found.result, steps=())
     if item.kind == "derived":
         return _derived(section, item, result, at)
     text, note = item.text, ""
@@ -82,7 +81,7 @@ def exported(section: Section, item: Item, at: Mapping[str, Any]) -> Exported:
     nodes = [*statement.relation.children, *statement.conditions]
     reader = open_reader(statement.setting.scope, nodes, current.model)
     expr = reader.value(right)
-    return _read_back(Exported(result, words, statement.formula, right, expr, note), reader, expr, current)
+    return _read_back(Exported(result, statement.formula, right, expr, note), reader, expr, current)
 
 
 def _for_some_sizes(correction: Formula, current: Setting) -> bool:
@@ -92,17 +91,16 @@ def _for_some_sizes(correction: Formula, current: Setting) -> bool:
 
 def _derived(section: Section, item: Item, result: Result, at: Mapping[str, Any]) -> Exported:
     current, lets = section.setting(item.lets), (*section.lets, *item.lets)
-    words = prose(current.model.words)
     if at and result.subject and not result.value:
         result = _with_value(result, answer(section.model, item.text, lets, at))
     if result.verdict not in VERIFIED:
         return Exported(result)
     if result.subject is None:  # a stability condition, or the equations
         node = result.formula.node if result.formula and result.expr != sp.true else None
-        return Exported(result, words, Formula(node), node) if node else Exported(result)
+        return Exported(result, Formula(node), node) if node else Exported(result)
     shown = renamed(result.formula or Formula(tree.number(result.value or "")), current.definitions)
     equation = replace(shown, node=tree.relation(result.subject.node, "=", shown.node))
-    made = Exported(result, words, equation, shown.node, result.expr)
+    made = Exported(result, equation, shown.node, result.expr)
     if result.formula is None:
         return made
     aliases = dict(current.scope.aliases)

@@ -149,16 +149,18 @@ def curves(section: Section, plot: Plot) -> list[Curve]:
         xs = [low + (high - low) * k / (_POINTS - 1) for k in range(_POINTS)]
         xs = list(dict.fromkeys(map(sp.ceiling, xs))) if whole else xs
     found = []
+    labels = [decimal(value_of(x), 6) for x in xs]
     for y in plot.y:
+        free = {symbol.name: symbol for symbol in indices(section.setting(plot.lets), y)}
         for values in plot.curves:
             with located(f"the {plot.kind} of {y}"):
                 points = [
-                    (decimal(value_of(x), 6), value)
-                    for x in xs
-                    if (value := _value(section, plot, y, {**plot.at, **values, plot.x: x}))
+                    (label, value)
+                    for x, label in zip(xs, labels, strict=True)
+                    if (value := _value(section, plot, y, free, {**plot.at, **values, plot.x: x}))
                 ]
             parts = [f"`{y}`"] * (len(plot.y) > 1) + [f"`{name} = {value}`" for name, value in values.items()]
-            found.append(Curve(", ".join(parts), [decimal(value_of(x), 6) for x in xs], points))
+            found.append(Curve(", ".join(parts), labels, points))
     return found
 
 
@@ -167,8 +169,7 @@ def indices(current: Setting, quantity: str) -> set[sp.Symbol]:
     return set(read_quantity(current, quantity)[0].free_symbols - set(current.model.parameters.values()))
 
 
-def _value(section: Section, plot: Plot, y: str, at: Mapping[str, Any]) -> str | None:
-    free = {symbol.name: symbol for symbol in indices(section.setting(plot.lets), y)}
+def _value(section: Section, plot: Plot, y: str, free: Mapping[str, sp.Symbol], at: Mapping[str, Any]) -> str | None:
     current = setting(section.model, (*section.lets, *plot.lets), {k: v for k, v in at.items() if k not in free})
     expr = read_quantity(current, y)[0].xreplace({free[name]: number(at[name]) for name in free.keys() & at.keys()})
     if missing := sorted(map(str, {*current.model.parameters.values(), *expr.free_symbols})):

@@ -41,7 +41,7 @@ def paper_from(source: str | PathLike[str] | Model | Paper) -> Paper:
     text = str(source)
     if text in shipped() or text.endswith(".py"):
         return _derivation(shipped().get(text, Path(text)))
-    if re.fullmatch(r"\w+", text) and not Path(text).is_file():
+    if is_paper(text):
         raise InputError(f"{excerpt(text)} is not a paper that ships with symq{did_you_mean(text, shipped())}")
     model, name = load(Path(text) if isinstance(source, PathLike) else text), _name(text)
     return _about(model, re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:100] or "model", f"The queue {name}")

@@ -22,7 +22,7 @@ from symq.verify.consistency import certificate
 from symq.verify.derive import derived, in_authors_symbols
 from symq.verify.diagnose import diagnosed
 from symq.verify.judge import is_empty, judge
-from symq.verify.present import in_closed_form, presented, restated
+from symq.verify.present import as_the_author_would
 from symq.verify.result import VERIFIED, Result, worst
 from symq.verify.setting import Setting, setting
 
@@ -162,8 +162,7 @@ def _difference(claim: Claim, place: int, current: Setting, values: dict[sp.Symb
     """The exact error of the side opposite `place`, if it is one short formula."""
     claim = claim.substituted(values)
     with suppress(NoMethodError, ZeroDivisionError, InputError):
-        gap = in_closed_form(claim.model, claim.sides[place] - claim.sides[1 - place])[0]
-        gap = restated(claim.model, current.scope, presented(claim.model, gap, claim.given), ())[0]
+        gap = as_the_author_would(claim.model, current.scope, claim.sides[place] - claim.sides[1 - place], claim.given)
         if size(gap) <= _LONGEST_DIFFERENCE and not gap.has(sp.Piecewise, sp.Sum) and not formula(gap).where:
             at = ", ".join(f"`{symbol} = {value}`" for symbol, value in values.items())
             return f"{f'at {at} ' if at else ''}the true value less the claimed one is {quoted(gap)}"

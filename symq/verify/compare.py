@@ -54,13 +54,18 @@ _needs_backend = lru_cache(maxsize=64)(lambda sides: sides.has(Quantity))
 
 
 @lru_cache(maxsize=32)
-def evaluator_at(sample: Sample, precision: int, with_backend: bool) -> Evaluator:
+def _evaluator(sample: Sample, precision: int, with_backend: bool) -> Evaluator:
     values = {symbol: exact(value) for symbol, value in sample.values}
     return (
         numbers(sample.model, precision, sample.most_states).evaluator(values)
         if with_backend
         else Evaluator(precision, values)
     )
+
+
+def evaluator_at(sample: Sample, free: Point, precision: int = DIGITS + _GUARD, with_backend: bool = True) -> Evaluator:
+    evaluate = _evaluator(sample, precision, with_backend)
+    return evaluate.at({symbol: exact(value) for symbol, value in free.items()}) if free else evaluate
 
 
 def compare(claim: Claim, sample: Sample, free: Point, digits: int) -> Comparison:
@@ -70,8 +75,7 @@ def compare(claim: Claim, sample: Sample, free: Point, digits: int) -> Compariso
     before = None
     try:
         for precision in ((digits + _GUARD) * 2**doubling for doubling in range(5)):
-            ctx, evaluate = context(precision), evaluator_at(sample, precision, numeric)
-            evaluate = evaluate.at({symbol: exact(value) for symbol, value in free.items()}) if free else evaluate
+            ctx, evaluate = context(precision), evaluator_at(sample, free, precision, numeric)
             a, b = evaluate(left), evaluate(right)
             is_exact = isinstance(a, fmpq) and isinstance(b, fmpq)
             gap = inexact(a - b, ctx) if is_exact else inexact(a, ctx) - inexact(b, ctx)

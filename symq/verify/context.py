@@ -127,7 +127,7 @@ def _is_assumption(equation: Equation, context: Context) -> bool:
     return all(
         node.kind == "or" or "=" not in node.text.split() or {"name", "number"} & {own[0].kind, own[-1].kind}
         for node, own in zip(nodes, sides, strict=True)
-    ) and not any(part.kind in ("sum", "product", "integral") for node in nodes for part in node.walk())
+    ) and not any(node.has_binder for node in nodes)
 
 
 class _Sentence:

@@ -8,7 +8,7 @@ from itertools import islice
 
 import sympy as sp
 
-from symq.algebra.evaluate import UndefinedError, exact
+from symq.algebra.evaluate import UndefinedError
 from symq.algebra.points import Point
 from symq.algebra.roots import PendingRoot
 from symq.algebra.tidy import size
@@ -26,7 +26,7 @@ from symq.notation.tree import Node
 from symq.verify.claim import Claim, Statement
 from symq.verify.compare import evaluator_at, uses_quadrature
 from symq.verify.judge import is_empty, judge
-from symq.verify.present import in_closed_form, presented, restated
+from symq.verify.present import as_the_author_would
 from symq.verify.result import VERIFIED, Result
 from symq.verify.samples import Sample, free_points, parameter_conditions, spread_samples
 from symq.verify.sift import TERMS_OF_A_SERIES, Rough
@@ -102,9 +102,9 @@ def is_plausible(claim: Claim) -> bool:
     points = _points(claim)
     try:
         for sample, free in points:
-            evaluate = evaluator_at(sample, 44, True).at({symbol: exact(value) for symbol, value in free.items()})
-            left, right = (evaluate.real(side) for side in sample.realised(cut))
-            scale = max(abs(evaluate.real(term)) for side in sample.realised(cut) for term in sp.Add.make_args(side))
+            evaluate, sides = evaluator_at(sample, free), sample.realised(cut)
+            left, right = map(evaluate.real, sides)
+            scale = max(abs(evaluate.real(term)) for side in sides for term in sp.Add.make_args(side))
             if abs(left - right) > scale * (1e-3 if series else 1e-20):
                 return False
     except (UndefinedError, SymqError, OverflowError):
@@ -113,9 +113,7 @@ def is_plausible(claim: Claim) -> bool:
 
 
 def _changed(link: Statement, place: int, side: Node) -> Statement:
-    sides = list(link.relation.children)
-    sides[place] = side
-    return replace(link, relation=link.relation.having(*sides))
+    return replace(link, relation=link.relation.with_child(place, side))
 
 
 def _guess(sentence: str, repair: Statement, within: Statement) -> Iterator[Guess]:
@@ -170,7 +168,7 @@ def _admitted_rate(link: Statement, claim: Claim, within: Statement) -> Iterator
     def once(node: Node) -> Iterator[Node]:
         yield from [swaps[node]] if node in swaps else []
         for place, child in enumerate(node.children):
-            yield from (node.having(*node.children[:place], new, *node.children[place + 1 :]) for new in once(child))
+            yield from (node.with_child(place, new) for new in once(child))
 
     for place in (1, 0):
         side = link.relation.children[place]
@@ -243,7 +241,7 @@ def _slips(link: Statement, claim: Claim, within: Statement) -> Iterator[Guess]:
     pinned = link.pins(within)
     roughs = []
     for sample, free in _points(claim):
-        evaluate = evaluator_at(sample, 44, True).at({symbol: exact(value) for symbol, value in free.items()})
+        evaluate = evaluator_at(sample, free)
         evaluate = evaluate.at({symbol: evaluate(value) for symbol, value in pinned.items()})
         roughs.append(Rough(reader, sample, evaluate))
 
@@ -287,8 +285,8 @@ def _missing_factor(link: Statement, claim: Claim, place: int) -> Iterator[Slip]
     with suppress(SymqError, ZeroDivisionError):
         if claim.sides[place] == 0 or claim.sides[1 - place] == 0:
             return
-        quotient = in_closed_form(claim.model, claim.sides[1 - place] / claim.sides[place])[0]
-        quotient = restated(claim.model, link.setting.scope, presented(claim.model, quotient, claim.given), ())[0]
+        ratio = claim.sides[1 - place] / claim.sides[place]
+        quotient = as_the_author_would(claim.model, link.setting.scope, ratio, claim.given)
         shown = formula(quotient)
         if quotient == -1:
             yield Slip("sign", "change the sign of the whole", tree.negated(side))

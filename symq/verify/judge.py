@@ -214,12 +214,16 @@ def _is_ordered(gap: sp.Expr, relation: str, conditions: list[sp.Basic]) -> bool
     return None
 
 
+def _hunt_digits(claim: Claim) -> int:
+    return _HUNT_DIGITS + 2 * min(longest_number(claim), _MOST_DIGITS)
+
+
 def _hunted(claim: Claim) -> Comparison | None:
     """A failure that the backend's digits or points missed, found with the closed forms."""
     closed = _closed(claim)
     if closed is None or closed.sides.has(Quantity) or (uses_quadrature(claim) and claim.sides.has(Quantity)):
         return None
-    digits = _HUNT_DIGITS + 2 * min(longest_number(claim), _MOST_DIGITS)
+    digits = _hunt_digits(claim)
     for samples, simple in ((wide_samples(claim), False), (islice(simple_samples(claim.model, claim.given), 12), True)):
         if failure := survey(closed, samples, digits, simple=simple).failed:
             return failure
@@ -230,7 +234,7 @@ def _smallest(claim: Claim, failure: Comparison) -> Comparison:
     """The first failure among the simple points, by the route that found this one."""
     for candidate in (claim, _closed(claim)):
         if candidate is not None and (candidate is claim or not candidate.sides.has(Quantity)):
-            digits = DIGITS if candidate is claim else _HUNT_DIGITS + 2 * min(longest_number(claim), _MOST_DIGITS)
+            digits = DIGITS if candidate is claim else _hunt_digits(claim)
             if compare(candidate, failure.sample, failure.free, digits).outcome == "fails":
                 return (
                     survey(candidate, simple_samples(claim.model, claim.given), digits, simple=True).failed or failure
@@ -244,7 +248,7 @@ def _refuted(result: Result, claim: Claim, failure: Comparison) -> Result:
     if left is not None:
         # The exact solution must bear the counterexample out, and the backend must bear the exact solution out.
         exact_claim = Claim(failure.sample.model, left, claim.sign, right)
-        digits = _HUNT_DIGITS + 2 * min(longest_number(claim), _MOST_DIGITS)
+        digits = _hunt_digits(claim)
         backend = [
             compare(Claim(claim.model, side, "=", value), failure.sample, failure.free, DIGITS)
             for side, value in zip(claim.sides, (left, right), strict=True)

@@ -175,14 +175,13 @@ def _without_quantities(result: Result, statement: Statement) -> Result:
     """Such a relation may be a definition, an assumption, or an equation to be solved."""
     relation, scope = statement.relation, statement.setting.scope
     first = relation.children[0]
-    has_sum = any(part.kind in ("sum", "product", "integral") for part in relation.walk())
     bare = Result(result.name, "unchecked", formula=result.formula)
     if first.kind == "name" and first.text in dict(scope.aliases) and len(relation.children) == 2:
         same = (
             "a definition" if result.verdict in VERIFIED else "an assumption, or another definition than the comment's"
         )
         return replace(bare, reason=same)
-    if result.verdict in VERIFIED or has_sum or not relation.names():
+    if result.verdict in VERIFIED or relation.has_binder or not relation.names():
         return result
     if set(relation.text.split()) != {"="} or {"name", "number"} & {side.kind for side in relation.children}:
         return replace(bare, reason="an assumption or an equation to be solved, since it holds no quantity")

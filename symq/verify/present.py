@@ -127,6 +127,11 @@ def restated(
     return expr, conditions
 
 
+def as_the_author_would(model: Model, scope: Scope, expr: sp.Expr, given: Sequence[sp.Basic]) -> sp.Expr:
+    """A formula in quantities, closed, tidied and restated in the author's names."""
+    return restated(model, scope, presented(model, in_closed_form(model, expr)[0], given), ())[0]
+
+
 def _condition(condition: sp.Basic, values: dict[sp.Symbol, sp.Expr]) -> sp.Basic:
     moved = condition.xreplace(values)
     if moved == condition or not isinstance(moved, sp.StrictLessThan | sp.Ne):

@@ -52,7 +52,8 @@ class Rough:
             terms = [self._value(node.children[0], {**bound, node.text: index}) for index in indices]
             return math.fsum(terms) if kind == "sum" else math.prod(terms)
         if kind not in ("add", "mul", "neg", "div", "pow", "factorial") and node.text not in _FUNCTIONS:
-            return self._in_full(_with_values(node, bound) if bound else node)
+            values_of = {tree.name(name): tree.number(value) for name, value in bound.items()}
+            return self._in_full(node.replaced(values_of) if bound else node)
         values = [self._value(child, bound) for child in node.children]
         if kind == "call":
             return _FUNCTIONS[node.text](*values)
@@ -61,9 +62,3 @@ class Rough:
         if kind in ("div", "pow"):
             return values[0] / values[1] if kind == "div" else math.pow(*values)
         return -values[0] if kind == "neg" else math.fsum(values) if kind == "add" else math.prod(values)
-
-
-def _with_values(node: Node, bound: Mapping[str, int]) -> Node:
-    if node.kind == "name" and node.text in bound:
-        return tree.number(bound[node.text])
-    return node.having(*(_with_values(child, bound) for child in node.children))

@@ -199,13 +199,7 @@ def _everywhere(node: Node, names: Sequence[Node], change: Change, is_factor: bo
                 continue  # a limit such as N^N is nobody's slip, and takes for ever to sum
             if node.kind == "pow" and place and slip.node == _ONE:
                 continue
-            yield replace(slip, node=node.having(*node.children[:place], slip.node, *node.children[place + 1 :]))
-
-
-def _swapped(node: Node, first: Node, second: Node) -> Node:
-    if node in (first, second):
-        return second if node == first else first
-    return node.having(*(_swapped(child, first, second) for child in node.children))
+            yield replace(slip, node=node.with_child(place, slip.node))
 
 
 def _distinct(found: Iterable[Slip], node: Node) -> Iterator[Slip]:
@@ -221,7 +215,8 @@ def slips(node: Node, names: Sequence[str] = ()) -> Iterator[Slip]:
     choices = [tree.name(name) for name in names]
     used = [choice for choice in choices if choice.text in node.names()]
     swaps = (
-        Slip("swap", f"exchange `{a.text}` and `{b.text}`", _swapped(node, a, b)) for a, b in combinations(used, 2)
+        Slip("swap", f"exchange `{a.text}` and `{b.text}`", node.replaced({a: b, b: a}))
+        for a, b in combinations(used, 2)
     )
     return _distinct(chain(_everywhere(node, choices, _local), swaps), node)
 
