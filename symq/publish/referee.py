@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from symq import workers
-from symq.errors import InputError, excerpt
+from symq.errors import InputError, did_you_mean, excerpt
 from symq.files import require_writable, write_atomically
 from symq.models.model import Model
 from symq.models.modelfile import load
@@ -36,6 +36,10 @@ def _read(
         raise InputError(f"{output} is part of the manuscript, which symq never changes")
     first = None if model is None else load(model)
     found = [entries(one, first, lets, at) for one in manuscripts if os.path.realpath(one.path) not in inner]
+    contexts = {entry.context for own in found for entry in own if entry.context.model}
+    if contexts and (unused := sorted(at.keys() - {name for context in contexts for name, _ in context.at})):
+        known = sorted({name for context in contexts if context.model for name in context.model.parameters})
+        raise InputError(f"no model of the manuscript has a parameter {unused[0]}{did_you_mean(unused[0], known)}")
     pairs = [(entry, screened(entry, own)) for own in found for entry in own]
     return [(entry, unread, abridged(entry) if unread else None) for entry, unread in pairs]
 

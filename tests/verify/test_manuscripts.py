@@ -215,3 +215,9 @@ def test_the_same_bytes_on_one_core_and_on_two(cli, root, monkeypatch):
         run = cli("check", root / "docs" / "examples" / "slips.tex", "--json", "-o", "referee.tex")
         outputs.add((run.code, run.out, Path("referee.tex").read_bytes()))
     assert [code for code, _, _ in outputs] == [1]
+
+
+def test_a_value_must_belong_to_one_of_the_models(cli):
+    Path("paper.tex").write_text(f"{HEAD}${TRUE}$\n% symq: model M/M/1/K\n$L = P_1$")
+    assert cli("check", "paper.tex", "--at", "K=1").code == 0
+    cli("check", "paper.tex", "--at", "lamdba=1").refused("no model", "did you mean lambda?")
