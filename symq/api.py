@@ -10,6 +10,7 @@ from symq.models.build import chain, queue
 from symq.models.laws import Det, Discrete, Erlang, Exp, Gamma, General, HyperExp, Uniform
 from symq.models.model import Model
 from symq.models.modelfile import load
+from symq.models.transient import in_time
 from symq.publish.paper import Paper
 from symq.publish.referee import review
 from symq.publish.report import write_reports
@@ -28,13 +29,15 @@ Source = str | PathLike[str] | Model
 Definitions = str | Sequence[str]
 
 
-def model(source: Source) -> Model:
+def model(source: Source, *, start: Any = None, time: Any = None) -> Model:
     """A model from a Kendall string, the path of a model file, or a model file's text.
+
+    With `start` or `time`, its quantities are those at that time, from that many customers.
 
     >>> model("M/M/2/5")
     <A Poisson stream at rate lambda; 2 servers, with service times exponential at rate mu; room for 5 in all.>
     """
-    return load(Path(source) if isinstance(source, PathLike) else source)
+    return in_time(load(Path(source) if isinstance(source, PathLike) else source), start, time)
 
 
 def _within(timeout: float | None, name: object, task: Callable[[], Result]) -> Result:
@@ -53,6 +56,9 @@ def derive(
     *,
     at: Mapping[Any, Any] | None = None,
     let: Definitions = (),
+    start: Any = None,
+    time: Any = None,
+    digits: int | None = None,
     steps: bool = False,
     timeout: float | None = None,
 ) -> Result:
@@ -61,7 +67,11 @@ def derive(
     >>> derive("M/M/1", "L")
     L = lambda/(mu - lambda)  [proved]
     """
-    return _within(timeout, quantity, lambda: answer(_model(model), quantity, _listed(let), at, steps=steps))
+    return _within(
+        timeout,
+        quantity,
+        lambda: answer(_model(model, start=start, time=time), quantity, _listed(let), at, steps=steps, digits=digits),
+    )
 
 
 def check(
@@ -70,6 +80,8 @@ def check(
     *,
     at: Mapping[Any, Any] | None = None,
     let: Definitions = (),
+    start: Any = None,
+    time: Any = None,
     timeout: float | None = None,
 ) -> Result:
     """The verdict on a formula in LaTeX or plain text.
@@ -77,7 +89,9 @@ def check(
     >>> check("M/M/1", "L = rho^2/(1 - rho)", let="rho = lambda/mu").correction
     'L = rho/(1 - rho)'
     """
-    return _within(timeout, claim, lambda: checking.verdict(_model(model), [claim], _listed(let), at))
+    return _within(
+        timeout, claim, lambda: checking.verdict(_model(model, start=start, time=time), [claim], _listed(let), at)
+    )
 
 
 def consistent(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, reduce
 from typing import Any, TypeAlias
 
+import flint
 import sympy as sp
 from flint import fmpq, fmpq_poly, fmpz
 from mpmath import MPContext
@@ -11,7 +12,9 @@ from sympy.core.relational import Relational
 
 from symq import limits
 from symq.algebra import quadrature
-from symq.algebra.cases import outermost
+from symq.algebra.balls import ball, bessel_i, bessel_of_order, centre
+from symq.algebra.cases import outermost, over
+from symq.algebra.implicit import Implicit
 from symq.algebra.rational import polynomial_coefficients
 from symq.algebra.roots import PendingRoot, Root, numeric_roots
 from symq.algebra.series import Coefficient
@@ -23,9 +26,10 @@ Number: TypeAlias = Any  # flint.fmpq, or an mpf or mpc of a private context
 Context: TypeAlias = Any  # mpmath.MPContext
 
 _MOST_TERMS = 20_000
+_WITHIN_INTEGRALS = 26
 _FUNCTIONS = {
     sp.exp: "exp", sp.log: "log", sp.sin: "sin", sp.cos: "cos", sp.tan: "tan", sp.sinh: "sinh",
-    sp.cosh: "cosh", sp.tanh: "tanh", sp.gamma: "gamma", sp.besseli: "besseli", sp.LambertW: "lambertw",
+    sp.cosh: "cosh", sp.tanh: "tanh", sp.gamma: "gamma", sp.LambertW: "lambertw",
 }  # fmt: skip
 _ORDER = {"==": (0,), "!=": (-1, 1), "<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
 
@@ -96,6 +100,9 @@ class Evaluator:
         inner._outer, inner._own, inner._ranges = self, frozenset(values), self._ranges
         return inner
 
+    def finer(self, digits: int) -> "Evaluator":
+        return Evaluator(digits, self.values, self._unknown)
+
     def real(self, expr: sp.Expr) -> Number:
         return inexact(self(expr), self.ctx)
 
@@ -127,6 +134,8 @@ class Evaluator:
             return self._power(expr)
         if isinstance(expr, Abbreviation):
             return self(expr.value)
+        if isinstance(expr, Implicit):
+            return expr.number(self)
         if isinstance(expr, Unknown) and self._unknown:
             return self._unknown(expr, self)
         if isinstance(expr, sp.Piecewise):
@@ -223,6 +232,8 @@ class Evaluator:
             name = "binomial" if isinstance(expr, sp.binomial) else "rf"
         elif isinstance(expr, sp.exp) and wholes[0] == 0:
             return fmpq(1)
+        elif isinstance(expr, sp.besseli):
+            return self._bessel(wholes[0], *arguments)
         elif isinstance(expr, sp.lowergamma):
             return self.ctx.gammainc(self.real(expr.args[0]), 0, self.real(expr.args[1]))
         elif (name := _FUNCTIONS.get(expr.func, "")) == "":
@@ -234,8 +245,22 @@ class Evaluator:
             raise UndefinedError("it is not a finite number")
         return value
 
+    def _bessel(self, whole: int | None, order: Number, x: Number) -> Number:
+        if whole is not None and not x:
+            return fmpq(int(whole == 0))
+        if abs(real := inexact(x, self.ctx)) > 1e18:
+            raise NoMethodError("an argument is too large to evaluate")
+        if whole is not None and not real.imag and real > 100:
+            return bessel_of_order(whole, real, self.ctx)
+        with flint.ctx.workprec(self.ctx.prec + 30):
+            return centre(bessel_i(flint.acb(ball(order)), flint.acb(ball(x))), self.ctx)
+
     def _range(self, expr: sp.Sum | sp.Product) -> Number:
         term, index, low, high = outermost(expr)
+        if low == -sp.oo and isinstance(expr, sp.Sum):
+            middle = sp.S.Zero if high == sp.oo else high
+            below = over(sp.Sum, term.xreplace({index: -index}), index, -middle, sp.oo)
+            return self(below + over(sp.Sum, term, index, middle + 1, high))
         first, last = _whole(self(low)), (None if high == sp.oo else _whole(self(high)))
         if first is None or (last is None and high != sp.oo):
             raise UndefinedError("a limit of a sum is not a whole number")
@@ -250,6 +275,8 @@ class Evaluator:
         ):
             raise UndefinedError("the terms of a sum do not tend to 0")
         total, quiet, sizes = fmpq(0 if adding else 1), 0, []
+        # Such terms may grow for long, as those of an exponential series do.
+        watched = adding and not term.has(sp.besseli, Implicit)
         for k in range(first, first + _MOST_TERMS if last is None else last + 1):
             value = self.at({index: fmpq(k)})(term)
             if last is None or (isinstance(total, fmpq) and total.height_bits() > 50_000):
@@ -257,7 +284,7 @@ class Evaluator:
             total, value = self._alike([total, value])
             total = total + value if adding else total * value
             if last is None:
-                if adding and k - first in (64, 128, 256) and value:
+                if watched and k - first in (64, 128, 256) and value:
                     sizes.append(self.ctx.log(abs(value)))
                     if len(sizes) == 3 and sizes[2] - sizes[1] > 1.9 * (sizes[1] - sizes[0]) > 8:
                         raise DivergenceError("the terms of a sum grow geometrically, so it seems to be infinite")
@@ -270,25 +297,18 @@ class Evaluator:
         return total
 
     def _integral(self, expr: sp.Integral) -> Number:
-        *inner, (variable, low, high) = expr.limits
-        body = sp.Integral(expr.function, *inner) if inner else expr.function
-        ctx = context(quadrature.DIGITS + 10)
-        within = Evaluator(quadrature.DIGITS + 15, self.values, self._unknown)
-        corners = [part.args[0] - part.args[-1] for part in body.atoms(Relational, sp.Min, sp.Max)]
-        corners += [part.args[0] for part in body.atoms(sp.Abs)]
-        lines = [polynomial_coefficients(corner, variable) for corner in corners if variable in corner.free_symbols]
-        known = [line for line in lines if line and len(line) == 2 and sp.Tuple(*line).free_symbols <= set(self.values)]
-        value = quadrature.integrate(
-            ctx,
-            lambda x: ctx.convert(within.at({variable: within.ctx.convert(x)}).real(body)),
-            ctx.convert(self.real(low)),
-            None if high == sp.oo else ctx.convert(self.real(high)),
-            [ctx.convert(self.real(-constant / slope)) for constant, slope in known],
-        )
-        return self.ctx.convert(value)
+        within = self.finer(_WITHIN_INTEGRALS)
+
+        def otherwise(part: sp.Expr, values: quadrature.Values) -> Number:
+            return ball(within.at({symbol: centre(x, within.ctx) for symbol, x in values.items()})(part))
+
+        with flint.ctx.workprec(quadrature.BITS):
+            value = centre(quadrature.integral(expr, otherwise), self.ctx)
+        # More digits do not make it better. They move it, so that its error is not taken for a true difference.
+        return value * (1 + self.ctx.mpf(self.digits // 30) / 10 ** (quadrature.DIGITS + 3))
 
 
-def settled(compute: Callable[[int], Number], digits: int) -> Number:
+def settled(compute: Callable[[int], Number], digits: int, growth: float = 2) -> Number:
     """`compute(precision)` once two precisions agree to `digits`; a value that keeps shrinking is 0."""
     precision = digits + 10
     before = compute(precision)
@@ -296,7 +316,7 @@ def settled(compute: Callable[[int], Number], digits: int) -> Number:
     while not isinstance(before, fmpq):
         if precision > 100 * digits:
             raise NoMethodError(f"a value has not settled at {precision} digits")
-        precision *= 2
+        precision = int(precision * growth)
         now = compute(precision)
         if isinstance(now, fmpq):
             return now

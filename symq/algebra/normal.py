@@ -10,12 +10,15 @@ from math import lcm
 
 import sympy as sp
 
-from symq.algebra.rational import Field, Ratio, cancel
+from symq.algebra.implicit import FixedPoint, Implicit
+from symq.algebra.rational import Field, Ratio, cancel, factor
 from symq.algebra.roots import Root
 from symq.algebra.signs import sign
 from symq.algebra.unknown import Abbreviation, Unknown
 
 _LONGEST_SHIFT = 5000
+_LONGEST_LADDER = 12
+_DUMMY = sp.Symbol("_u", real=True)
 
 
 class NormalForm:
@@ -29,6 +32,7 @@ class NormalForm:
         self._seen: dict[sp.Expr, sp.Expr] = {}
         self._powers: dict[tuple[sp.Expr, sp.Expr], dict[sp.Rational, sp.Dummy]] = defaultdict(dict)
         self._gammas: dict[sp.Expr, dict[int, sp.Dummy]] = defaultdict(dict)
+        self._bessels: dict[tuple[sp.Expr, sp.Expr], dict[int, sp.Dummy]] = defaultdict(dict)
         self.meaning: dict[sp.Expr, sp.Expr] = {}
         self._relations: list[tuple[sp.Expr, sp.Expr]] = []
         expr = self._share(self._split(expr))
@@ -65,9 +69,36 @@ class NormalForm:
             return expr if radical is None else self._split(radical)
         if isinstance(expr, sp.Abs) and (side := sign(expr.args[0], self._conditions)):
             return side * self._split(expr.args[0])
+        if isinstance(expr, Implicit) and self._thorough and (explicit := expr.explicit()) is not None:
+            return self._split(explicit)
+        if (
+            isinstance(expr, sp.Integral)
+            and self._thorough
+            and len(expr.limits) == 1
+            and not expr.function.has(sp.Integral, sp.Piecewise)
+        ):
+            variable, *ends = expr.limits[0]
+            constant, body = factor(self._argument(expr.function.xreplace({variable: _DUMMY}))).as_independent(
+                _DUMMY, as_Add=False
+            )
+            return self._split(constant) * sp.Integral(body, (_DUMMY, *map(self._argument, ends)))
+        if isinstance(expr, sp.besseli) and self._thorough and expr.args[0].is_integer:
+            return self._bessel(*map(self._argument, expr.args))
         if isinstance(expr, Unknown | sp.Function) and not isinstance(expr, sp.Piecewise):
-            return expr.func(*(self._argument(arg) for arg in expr.args))
+            same = self._applied(expr)
+            images = (point for point in same.atoms(FixedPoint) if isinstance(point.image(point), Unknown))
+            return next((point for point in images if self._applied(point.image(point)) == same), same)
         return expr
+
+    def _applied(self, function: sp.Expr) -> sp.Expr:
+        return function.func(*(self._argument(arg) for arg in function.args))
+
+    def _bessel(self, order: sp.Expr, x: sp.Expr) -> sp.Expr:
+        offset, rest = order.as_coeff_Add()
+        if rest.could_extract_minus_sign():  # I_n is even in a whole n
+            offset, rest = -offset, -rest
+        self._split(x)
+        return self._bessels[rest, x].setdefault(int(offset), sp.Dummy())
 
     def _argument(self, argument: sp.Basic) -> sp.Basic:
         if not isinstance(argument, sp.Expr) or isinstance(argument, sp.Lambda):
@@ -141,6 +172,14 @@ class NormalForm:
             self.meaning[kernel] = sp.factorial(argument + top - 1) if whole else sp.gamma(argument + top)
             for offset, use in offsets.items():
                 shared[use] = kernel / sp.Mul(*(argument + step for step in range(offset, top)))
+        for (order, x), offsets in self._bessels.items():
+            # All through the two lowest, by I_(n+1) = I_(n-1) - (2n/x) I_n.
+            low, ladder = min(offsets), [sp.Dummy(), sp.Dummy()]
+            self.meaning |= {kernel: sp.besseli(order + low + step, x) for step, kernel in enumerate(ladder)}
+            for offset in range(low + 1, min(max(offsets), low + _LONGEST_LADDER)):
+                ladder.append(ladder[-2] - 2 * (order + offset) / self._split(x).xreplace(shared) * ladder[-1])
+            for offset, use in offsets.items():
+                shared[use] = ladder[offset - low] if offset - low < len(ladder) else sp.besseli(order + offset, x)
         self._relations = [(kernel, relation.xreplace(shared)) for kernel, relation in self._relations[::-1]]
         return expr.xreplace(shared)
 

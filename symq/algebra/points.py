@@ -34,7 +34,8 @@ def simple_points(symbols: Sequence[sp.Symbol], conditions: Sequence[sp.Basic]) 
 
     totals = range(len(symbols) * len(_SIMPLE) + 1)
     for choice in islice((r for total in totals for r in ranks(len(symbols), total)), _TRIES):
-        point = {s: sp.Integer(r + 1) if s.is_integer else _SIMPLE[r] for s, r in zip(symbols, choice, strict=True)}
+        pairs = zip(symbols, choice, strict=True)
+        point = {s: sp.Integer(r + bool(s.is_positive)) if s.is_integer else _SIMPLE[r] for s, r in pairs}
         if holds(conditions, point):
             yield point
 
@@ -46,6 +47,9 @@ def spread_points(
     source = random.Random(seed)
     # A condition such as K > 20 names the sizes that matter.
     named = [int(n) for c in conditions for n in c.atoms(sp.Integer) if all(s.is_integer for s in c.free_symbols)]
+    # Probabilities that add up to less than 1 would seldom be met by chance.
+    bounded = [sp.Add.make_args(c.lts) for c in conditions if isinstance(c, sp.StrictLessThan) and c.gts == 1]
+    shares = {s: len(group) for group in sorted(bounded, key=len) if len(group) > 1 for s in group}
     for _ in range(_TRIES):
         point = {}
         for symbol in symbols:
@@ -53,6 +57,7 @@ def spread_points(
                 point[symbol] = sp.Integer(source.randint(1, largest) + source.choice([0, *sorted(map(abs, named))]))
             else:
                 value, below = span ** source.uniform(-1, 1), source.choice((7, 11, 13, 17, 19, 23))
+                value *= 1 / (span * shares[symbol]) if symbol in shares else 1
                 below *= max(1, round(0.3 / value))
                 point[symbol] = sp.Rational(max(1, round(value * below)), below)
         if holds(conditions, point):

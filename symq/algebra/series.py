@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
+from math import inf
 
 import sympy as sp
 
+from symq.algebra.cases import over
 from symq.algebra.normal import simplify
 from symq.algebra.rational import Field, Polynomial, Ratio, cancel, factor, polynomial_coefficients
 from symq.algebra.roots import root
@@ -92,8 +94,11 @@ def factors_in(expr: sp.Expr, variable: sp.Symbol) -> list[tuple[sp.Expr, int, i
     return sorted((entry for entry in found if entry[1]), key=lambda entry: (entry[1], str(entry[0])))
 
 
-def residues(quotient: sp.Expr, weight: sp.Expr, variable: sp.Symbol) -> sp.Expr:
-    """The sum of the residues of quotient * weight at the poles of the rational function `quotient`."""
+def residues(quotient: sp.Expr, weight: sp.Expr, variable: sp.Symbol, most: float = inf) -> sp.Expr:
+    """The sum of the residues of quotient * weight at the poles of the rational function `quotient`.
+
+    Those at the roots of a factor of higher degree than `most` stay under a summation sign.
+    """
     total, quotient = sp.S.Zero, factor(quotient)
     for part, degree, exponent in factors_in(quotient, variable):
         if exponent > 0:
@@ -103,6 +108,10 @@ def residues(quotient: sp.Expr, weight: sp.Expr, variable: sp.Symbol) -> sp.Expr
         rest = cancel((part - part.xreplace({variable: x})) / (variable - x))
         regular = factor(quotient * part**-exponent) * rest**exponent * weight
         residue = regular.diff(variable, order).xreplace({variable: x}) / sp.factorial(order)
+        if degree > most:
+            k = sp.Dummy("k", integer=True)
+            total += over(sp.Sum, residue.xreplace({x: root(part, variable, k)}), k, sp.S.One, sp.S(degree))
+            continue
         roots = (root(part, variable, number) for number in range(1, degree + 1))
         total += sp.Add(
             *(

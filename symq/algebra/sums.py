@@ -11,7 +11,8 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from symq.algebra.cases import outermost, over
+from symq.algebra.cases import Region, cases, outermost, over
+from symq.algebra.implicit import Implicit
 from symq.algebra.normal import simplify
 from symq.algebra.rational import Field, cancel, factor, polynomial_coefficients
 from symq.algebra.roots import PendingRoot, root
@@ -66,6 +67,12 @@ def close(expr: sp.Basic, depth: int = 0) -> sp.Basic:
     return sp.Add(*(_sum(polynomial, core, low, high, k) for (core, low, high), polynomial in grouped.items()))
 
 
+def closed(expr: sp.Expr, region: Region) -> sp.Expr:
+    """The expression with its sums and products closed, in cases where the region needs them."""
+    found = [(close(case.expr), sp.And(*case.conditions)) for case in cases(expr, region)]
+    return sp.Piecewise(*found[:-1], (found[-1][0], True))
+
+
 def pieces(term: sp.Expr, k: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """The term as a sum of products of a polynomial in k and a core, in which all powers are one x^k."""
     if term.is_Add and not term.is_polynomial(k):
@@ -105,7 +112,7 @@ def _anchor(core: sp.Expr, k: sp.Symbol) -> tuple[int, sp.Expr]:
     candidates = []
     for part in sp.Mul.make_args(core):
         base, exponent = part.as_base_exp()
-        if isinstance(base, Unknown | sp.factorial):
+        if isinstance(base, Unknown | sp.factorial | sp.besseli):
             for argument in base.arguments if isinstance(base, Unknown) else base.args:
                 side = sp.expand(argument).coeff(k)
                 shift = sp.expand(argument - side * k)
@@ -117,7 +124,7 @@ def _anchor(core: sp.Expr, k: sp.Symbol) -> tuple[int, sp.Expr]:
 
 def _sum(polynomial: sp.Expr, core: sp.Expr, low: sp.Expr, high: sp.Expr, k: sp.Symbol) -> sp.Expr:
     left = polynomial_coefficients(polynomial, k)
-    step = None if core.has(Unknown, sp.Sum, sp.Piecewise) else _step(core, k)
+    step = _step(core, k)
     if left is None or low == -sp.oo:
         return over(sp.Sum, polynomial * core, k, low, high)
     total = sp.S.Zero
@@ -144,6 +151,8 @@ def _sum(polynomial: sp.Expr, core: sp.Expr, low: sp.Expr, high: sp.Expr, k: sp.
 
 def _step(core: sp.Expr, k: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
     """Polynomials (up, down) with core(k+1)/core(k) = up/down."""
+    if any(k in part.free_symbols for part in core.atoms(Unknown, sp.Sum, sp.Piecewise, sp.besseli, Implicit)):
+        return None
     ratio = simplify(core.xreplace({k: k + 1}) / core)
     field = Field.of(ratio)
     if any(g != k and k in g.free_symbols for g in field.generators):
@@ -160,7 +169,7 @@ def _decays(up: sp.Expr, down: sp.Expr, k: sp.Symbol) -> bool:
 
 def _series(term: sp.Expr, k: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
     """An exponential or binomial series by its closed form, a short sum written out, any other as it is."""
-    step = None if term.has(Unknown, sp.Sum, sp.Piecewise) else _step(term, k)
+    step = _step(term, k)
     top, bottom = (polynomial_coefficients(part, k) or [] for part in step) if step else ([], [])
     if len(bottom) == 2 and len(top) <= 2 and (first := cancel(1 - bottom[0] / bottom[1])).is_Integer:
         # From k = first on, term(k+1)/term(k) = x (a + j)/(j + 1) or x/(j + 1), with j = k - first.

@@ -11,6 +11,7 @@ import sympy as sp
 
 from symq.algebra.cases import over
 from symq.algebra.evaluate import Evaluator, UndefinedError, exact
+from symq.algebra.implicit import Implicit
 from symq.algebra.normal import NormalForm, simplify
 from symq.algebra.nullvector import content
 from symq.algebra.rational import Field, Polynomial, Ratio, cancel, factor, kernels, polynomial_coefficients
@@ -27,7 +28,7 @@ _SMALLEST_SPLIT, _LARGEST_SPLIT = 7, 40
 
 def size(expr: sp.Basic) -> int:
     """Roughly, how many symbols, numbers and signs the printed expression has."""
-    if expr.is_Atom or isinstance(expr, Root):
+    if expr.is_Atom or isinstance(expr, Root | Implicit):
         return 2 if expr.is_Rational and expr.q != 1 and expr.p not in (1, -1) else 1
     if expr.is_Pow and expr.exp == -1:
         return size(expr.base)
@@ -156,7 +157,14 @@ class Tidier:
                 ]
         for place, (polynomial, exponent) in enumerate(factors):
             # A sum of unknown size can take the minus sign in, which a factor such as 1 - rho should not.
-            if constant < 0 and exponent % 2 and form.field.expanded(polynomial).has(Unknown, Abbreviation):
+            if (
+                constant < 0
+                and exponent % 2
+                and any(
+                    kernel.has(Unknown, Abbreviation) and not isinstance(kernel, Implicit)
+                    for kernel in kernels([form.field.expanded(polynomial)])
+                )
+            ):
                 factors[place], constant = (-polynomial, exponent), -constant
         rest = sp.Mul(_monomial(form, powers), *(self._polynomial(form, part) ** e for part, e in factors))
         rest = _one_power_each(_absorbed(rest)) if form.meaning and rest.is_Mul else rest

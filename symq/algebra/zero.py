@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symq.algebra.cases import Region, cases, outermost
+from symq.algebra.implicit import FixedPoint
 from symq.algebra.normal import NormalForm
+from symq.algebra.roots import Root
 from symq.algebra.sums import align, close, unroll
 from symq.algebra.unknown import Abbreviation
 from symq.errors import NoMethodError
@@ -31,9 +33,14 @@ def _is_zero(expr: sp.Expr, region: Region, conditions: Sequence[sp.Basic]) -> b
         if not _runs_forwards(closed, case.region):
             return None
         closed = align(close(closed))
-        if closed.has(sp.nan, sp.zoo):
+        if closed.has(sp.nan, sp.zoo) or sum(len(root.args) > 5 for root in closed.atoms(Root)) > 4:
             return None
         if closed.has(Abbreviation) and not NormalForm(closed, conditions, thorough=False).ratio:
+            continue
+        equations = [point - point.image(point) for point in closed.atoms(FixedPoint)]
+        if any(
+            not NormalForm(closed + side * e, conditions, thorough=False).ratio for e in equations for side in (1, -1)
+        ):
             continue
         form = NormalForm(closed, [*conditions, *case.conditions])
         if not form.ratio:

@@ -42,6 +42,10 @@ Lets = Annotated[
 At = Annotated[list[str] | None, typer.Option("--at", metavar="NAME=VALUE", help="Give a parameter a value.")]
 
 
+Start = Annotated[str | None, typer.Option(metavar="N", help="The customers at time 0: a number or a name.")]
+Time = Annotated[str | None, typer.Option(metavar="T", help="Ask at this time, and not in the long run.")]
+
+
 def _version(asked: bool) -> None:
     if asked:
         print(f"symq {symq.__version__}")
@@ -87,6 +91,9 @@ def derive(
     ] = None,
     at: At = None,
     let: Lets = None,
+    start: Start = None,
+    time: Time = None,
+    digits: Annotated[int | None, typer.Option(metavar="N", help="The digits of a value; 30 by default.")] = None,
     steps: Annotated[bool, typer.Option("--steps", help="Show the derivation.")] = False,
     latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX, with all else as comments.")] = False,
     json: Json = False,
@@ -97,7 +104,17 @@ def derive(
 
     style = "json" if json else "latex" if latex else "text"
     raise typer.Exit(
-        commands.derive(model, quantities or [], at or [], let or [], steps=steps, style=style, timeout=timeout)
+        commands.derive(
+            model,
+            quantities or [],
+            at or [],
+            let or [],
+            when=(start, time),
+            digits=digits,
+            steps=steps,
+            style=style,
+            timeout=timeout,
+        )
     )
 
 
@@ -119,6 +136,8 @@ def check(
     ] = None,
     at: At = None,
     let: Lets = None,
+    start: Start = None,
+    time: Time = None,
     consistent: Annotated[
         bool,
         typer.Option("--consistent", help="Add the claims to the model's equations, and ask if a solution is left."),
@@ -132,6 +151,10 @@ def check(
 
     first, *claims = subjects
     if is_manuscript(first) or model is not None:
+        if start or time:
+            raise InputError(
+                "--start and --time go with a model and claims; in a manuscript, define p_n(t) = transition(a, n, t)"
+            )
         if consistent:
             raise InputError("--consistent takes a model and conditions, not a manuscript")
         raise typer.Exit(
@@ -140,7 +163,9 @@ def check(
     if not claims or output:
         raise InputError("give a model and at least one claim, or a .tex or .md file; -o goes with a file")
     raise typer.Exit(
-        commands.check(first, claims, at or [], let or [], consistent=consistent, as_json=json, timeout=timeout)
+        commands.check(
+            first, claims, at or [], let or [], when=(start, time), consistent=consistent, as_json=json, timeout=timeout
+        )
     )
 
 
@@ -157,6 +182,8 @@ def export(
         list[str] | None,
         typer.Option("--at", metavar="NAME=VALUE", help="For values, tables and plots. Formulas keep their symbols."),
     ] = None,
+    start: Start = None,
+    time: Time = None,
     name: Annotated[
         str | None, typer.Option("--name", metavar="NAME", help="The part of a model's keys before the colon.")
     ] = None,
@@ -173,7 +200,17 @@ def export(
     ranges = {"table": table, "plot": plot}
     raise typer.Exit(
         commands.export(
-            subjects, output, at or [], let or [], name, ranges, check=check, force=force, as_json=json, timeout=timeout
+            subjects,
+            output,
+            at or [],
+            let or [],
+            name,
+            ranges,
+            when=(start, time),
+            check=check,
+            force=force,
+            as_json=json,
+            timeout=timeout,
         )
     )
 
@@ -181,6 +218,8 @@ def export(
 def main() -> None:
     # Importing SymPy makes many objects and no garbage; collecting as often as usual costs a fifth of a short run.
     gc.set_threshold(200_000, 20, 20)
+    # The work is spread over processes, and threads on top of them would only compete.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

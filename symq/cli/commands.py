@@ -13,12 +13,15 @@ from symq.cli import render
 from symq.errors import InputError, excerpt
 from symq.models.model import Model
 from symq.models.modelfile import load
+from symq.models.transient import in_time
 from symq.verify.ask import STATEMENTS, answer, out_of_time, require_known, usual_quantities
 from symq.verify.result import VERIFIED, Result, prose
 from symq.verify.setting import setting
 from symq.workers import Deadline
 
 _QUIET_SECONDS = 2
+When = tuple[str | None, str | None]
+"""The start and the time."""
 
 
 class Progress:
@@ -90,6 +93,8 @@ def derive(
     at: Sequence[str],
     lets: Sequence[str],
     *,
+    when: When,
+    digits: int | None,
     steps: bool,
     style: str,
     timeout: float | None,
@@ -97,7 +102,7 @@ def derive(
     deadline, values = Deadline(timeout), _assignments(at)
 
     def read() -> tuple[Model, str, Sequence[str]]:
-        current = setting(model := load(source), lets, values)
+        current = setting(model := in_time(load(source), *when), lets, values)
         require_known(current, quantities)
         return model, current.model.words, quantities or usual_quantities(current.model)
 
@@ -107,7 +112,8 @@ def derive(
     # All quantities come from one derivation, so it is shown once.
     first = next((place for place, text in enumerate(asked) if text not in STATEMENTS), 0)
     tasks = [
-        partial(answer, model, text, lets, values, steps=steps and place == first) for place, text in enumerate(asked)
+        partial(answer, model, text, lets, values, steps=steps and place == first, digits=digits)
+        for place, text in enumerate(asked)
     ]
     return _printed(words, _answered(asked, tasks, style, deadline), style)
 
@@ -118,6 +124,7 @@ def check(
     at: Sequence[str],
     lets: Sequence[str],
     *,
+    when: When,
     consistent: bool,
     as_json: bool,
     timeout: float | None,
@@ -127,7 +134,7 @@ def check(
     deadline, values, style = Deadline(timeout), _assignments(at), "json" if as_json else "text"
 
     def read() -> tuple[Model, str]:
-        current = setting(model := load(source), lets, values)
+        current = setting(model := in_time(load(source), *when), lets, values)
         for claim in claims:
             checking.read(current, claim)
         return model, current.model.words
@@ -212,6 +219,7 @@ def export(
     name: str | None,
     ranges: Mapping[str, str | None],
     *,
+    when: When,
     check: bool,
     force: bool,
     as_json: bool,
@@ -224,9 +232,11 @@ def export(
 
     def read() -> list[Any]:
         if not is_paper(subjects[0]):
-            return [paper_of_quantities(subjects[0], subjects[1:], lets, values, name, ranges)]
-        if at or lets or name or any(ranges.values()):
-            raise InputError("--at, --let, --name, --table and --plot go with a model; a derivation sets its own")
+            return [paper_of_quantities(subjects[0], subjects[1:], lets, values, name, ranges, when)]
+        if at or lets or name or any(ranges.values()) or any(when):
+            raise InputError(
+                "--at, --let, --name, --start, --time, --table and --plot go with a model; a derivation sets its own"
+            )
         return [paper_from(source) for source in dict.fromkeys(subjects)]
 
     if (papers := deadline(read)) is None:

@@ -99,6 +99,7 @@ def _details(found: Result) -> Iterator[str]:
         why.append(
             f"numbers agree to {evidence.digits} digits at {evidence.points} point{'s' * (evidence.points != 1)}"
         )
+        why += [f"so does {evidence.second_route}"] * bool(evidence.second_route)
         why += ["so does a simulation"] * bool(evidence.simulation)
     yield found.verdict + (": " + "; ".join(why) if why else "")
     if found.counterexample:

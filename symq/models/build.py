@@ -1,7 +1,7 @@
 """Models from their parts. Model files and Python pass through the same two functions."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +10,12 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.cases import indicator
 from symq.errors import InputError, did_you_mean, excerpt, located
+from symq.models import dependent
 from symq.models.chain import Chain, Event, Variable, state_symbol
 from symq.models.laws import Law, law
+from symq.models.model import Model
 from symq.models.queue import Queue
-from symq.models.values import checked_name, expression, number
+from symq.models.values import checked_name, expression, listed, number, table
 from symq.notation.layout import plain
 from symq.notation.names import count, parameter
 
@@ -21,28 +23,11 @@ UNLIMITED = ("inf", "infinity", "infty", "oo", "∞", r"\infty")
 _RESERVED = ("P", "A", "equations", "stability", "pgf")
 
 
-def table(given: Any, keys: Collection[str] | None = None, required: Collection[str] = ()) -> Mapping[Any, Any]:
-    if not isinstance(given, Mapping):
-        raise InputError(f"expected a table such as {{ name = ... }}, not {excerpt(repr(given))}")
-    for key in given:
-        if keys is not None and key not in keys:
-            raise InputError(f"unknown key {excerpt(str(key))}{did_you_mean(str(key), keys)}")
-    if missing := [key for key in required if key not in given]:
-        raise InputError(f"the key {missing[0]} is missing")
-    return given
-
-
-def _listed(given: Any) -> Sequence[Any]:
-    if not isinstance(given, list | tuple):
-        raise InputError(f"expected a list in square brackets, not {excerpt(repr(given))}")
-    return given
-
-
 def _declared(parameters: Any) -> dict[str, sp.Symbol] | None:
     if parameters is None:
         return None
     with located("parameters"):
-        return {name: parameter(name) for name in map(checked_name, _listed(parameters))}
+        return {name: parameter(name) for name in map(checked_name, listed(parameters))}
 
 
 def _size(given: Any, names: Mapping[str, sp.Symbol] | None) -> sp.Expr:
@@ -57,34 +42,48 @@ def queue(
     sources: Any = "inf",
     *,
     parameters: Sequence[Any] | None = None,
-) -> Queue:
-    """A queue, with the keys of a model file's [queue]. Each value is text, a number, a law or SymPy."""
+) -> Model:
+    """A queue, with the keys of a model file's [queue]. Each value is text, a number, a law, SymPy or a dict."""
     names = _declared(parameters)
-    given = arrivals if isinstance(arrivals, list | tuple) else [arrivals]
-    with located("arrivals"):
-        if not given:
-            raise InputError("the list is empty")
-        rates = ["lambda"] if len(given) == 1 else [f"lambda_{place + 1}" for place in range(len(given))]
-        streams = [_rated(law(stream, names), rate) for stream, rate in zip(given, rates, strict=True)]
-    with located("service"):
-        laws = [*streams, _rated(law(service, names), "mu")]
-    abstract = [one.name for one in laws if one.is_abstract]
-    if len(set(abstract)) < len(abstract):
-        raise InputError(f"two abstract laws are both called {abstract[0]}")
     sizes = []
     for key, value in (("servers", servers), ("capacity", capacity), ("sources", sources)):
         with located(key):
             sizes.append(_size(value, names))
-    counted = {s for size in sizes for s in size.free_symbols} | {
-        s for one in laws for s in one.free_symbols if s.is_integer
+    if isinstance(service, Mapping) and "fluid" in service:
+        return dependent.fluid(arrivals, service, sizes, names)
+    if isinstance(arrivals, Mapping) and isinstance(service, Mapping):
+        raise InputError("types of service need Poisson arrivals at a constant rate")
+    kind: type[Queue] = Queue
+    own: dict[str, Any] = {}
+    with located("arrivals"):
+        if isinstance(arrivals, Mapping):
+            kind, arrivals, own = dependent.arrivals(arrivals, names)
+        given = arrivals if isinstance(arrivals, list | tuple) else [arrivals]
+        if not given:
+            raise InputError("the list is empty")
+        streams = _rated([law(stream, names) for stream in given], "lambda")
+    with located("service"):
+        types = [service]
+        if isinstance(service, Mapping):
+            kind, types, own = dependent.service(service, names)
+        served = _rated([law(one, names) for one in types], "mu")
+    abstract = [one.name for one in (*streams, *served) if one.is_abstract]
+    if len(set(abstract)) < len(abstract):
+        raise InputError(f"two abstract laws are both called {abstract[0]}")
+    own |= {"types": served} if "switch" in own else {}
+    counted = sp.Tuple(*sizes).free_symbols | {
+        s for one in (*streams, *served) for s in one.free_symbols if s.is_integer
     }
     whole = {parameter(symbol.name): count(symbol.name) for symbol in counted}
-    *streams, served = (one.at(whole) for one in laws)
-    return Queue(tuple(streams), served, *(size.xreplace(whole) for size in sizes))
+    made = kind(streams, served[0], *(size.xreplace(whole) for size in sizes), **own)
+    return made.substituted(whole) if whole else made
 
 
-def _rated(one: Law, rate: str) -> Law:
-    return one if one.arguments else replace(one, arguments=(parameter(rate),))
+def _rated(laws: Sequence[Law], rate: str) -> tuple[Law, ...]:
+    """An abstract law without a rate gets this one, numbered if there are several laws."""
+    rates = [rate] if len(laws) == 1 else [f"{rate}_{place + 1}" for place in range(len(laws))]
+    pairs = zip(laws, rates, strict=True)
+    return tuple(one if one.arguments else replace(one, arguments=(parameter(name),)) for one, name in pairs)
 
 
 def chain(
@@ -115,7 +114,7 @@ def chain(
             variables.append(Variable(state_symbol(name), *_span(span, names)))
     symbols = {variable.symbol.name: variable.symbol for variable in variables}
     with located("events"):
-        events = _listed(events)
+        events = listed(events)
     made = [_event(event, f"event {number}", names, symbols) for number, event in enumerate(events, 1)]
     with located("start"):
         first = _assignments(start or {}, names, symbols)

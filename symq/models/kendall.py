@@ -7,12 +7,12 @@ import sympy as sp
 from symq.errors import InputError, excerpt, located
 from symq.models.build import UNLIMITED, queue
 from symq.models.laws import Det, Erlang, Exp, General, Law
-from symq.models.queue import Queue
+from symq.models.model import Model
 from symq.models.values import checked_name
 from symq.notation.names import canonical, parameter
 
 
-def kendall(text: str) -> Queue:
+def kendall(text: str) -> Model:
     with located(f"model '{excerpt(text)}'"):
         fields = canonical(re.sub(r"\\(?:mathrm|text|mathsf)|\$", "", text)).split("/")
         if not 3 <= len(fields) <= 5:

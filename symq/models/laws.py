@@ -133,6 +133,10 @@ class Law:
             "gamma": lambda a, b: (b / (b + s)) ** a * sp.Mul(*(-(a + j) / (b + s) for j in range(order))),
             "uniform": lambda a, b: ((sp.exp(-a * x) - sp.exp(-b * x)) / (b - a) / x).diff(x, order).xreplace({x: s}),
         }
+        if self.kind == "Uniform" and any(i.is_integer and not i.is_positive for i in s.free_symbols):
+            # An index can bring s to 0, where the formula is 0/0.
+            at_zero = self.transform(sp.S.Zero, order)
+            return sp.Piecewise((at_zero, sp.Eq(s, 0)), (of_shape["uniform"](*self.arguments), True))
         return sp.Add(*(weight * of_shape[shape](a, b) for weight, shape, a, b in self.parts))
 
     def distribution(self, x: sp.Expr) -> sp.Expr:

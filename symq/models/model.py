@@ -68,7 +68,7 @@ class Model(ABC):
                 s: self.parameters.get(s.name, count(s.name) if symbol.is_integer else s) for s in value.free_symbols
             }
             numbers[symbol] = value = value.xreplace(own)
-            positive(name, value)
+            positive(name, value, or_zero=not symbol.is_positive)
             if symbol.is_integer and not value.is_integer:
                 raise InputError(f"{name} must be a whole number, but is {plain(value)}")
         return numbers, laws

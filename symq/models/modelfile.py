@@ -2,17 +2,16 @@
 
 import re
 import tomllib
-from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 from symq.errors import InputError, excerpt, located
 from symq.files import read_text
 from symq.models import build
 from symq.models.kendall import kendall
 from symq.models.model import Model
+from symq.models.values import table
 
 FORMAT = 1
 _TYPED = str.maketrans({"“": '"', "”": '"', "„": '"', "\u00a0": " ", "\u202f": " ", "\u200b": None})
@@ -50,33 +49,18 @@ def from_text(text: str, place: str) -> Model:
         except (ValueError, RecursionError) as error:
             cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
             raise InputError(f"not valid TOML: {cause}") from None
-        build.table(tables, ("queue", "chain", "measures", "format"))
+        table(tables, ("queue", "chain", "measures", "format"))
         if tables.get("format", FORMAT) != FORMAT:
             raise InputError(f"this symq reads format {FORMAT}, not {excerpt(repr(tables['format']))}")
         if ("queue" in tables) == ("chain" in tables):
             raise InputError("a model file holds either a [queue] or a [chain]")
         if "chain" in tables:
             with located("[chain]"):
-                keys = build.table(tables["chain"], _CHAIN_KEYS, ("state", "events"))
+                keys = table(tables["chain"], _CHAIN_KEYS, ("state", "events"))
             made = build.chain(**{"parameters": [], **keys}, measures=tables.get("measures"))
             return replace(made, place=place)
         if "measures" in tables:
             raise InputError("[measures] goes with a [chain]")
         with located("[queue]"):
-            keys = build.table(tables["queue"], _QUEUE_KEYS, ("arrivals", "service"))
-        _refuse_dependent_times(keys)
+            keys = table(tables["queue"], _QUEUE_KEYS, ("arrivals", "service"))
         return build.queue(**keys)
-
-
-def _refuse_dependent_times(keys: Mapping[str, Any]) -> None:
-    kinds = {
-        "moving_average": "moving-average arrivals",
-        "rate": "time-varying arrivals",
-        "types": "semi-Markov service",
-    }
-    for key in ("arrivals", "service"):
-        for mark, kind in kinds.items():
-            if isinstance(keys[key], Mapping) and mark in keys[key]:
-                raise InputError(
-                    f"{key}: no method covers {kind}; the nearest is a law of independent times, or a [chain]"
-                )

@@ -36,7 +36,8 @@ def as_chain(queue: Queue) -> Chain:
 
 def between_renewals(queue: Queue) -> Chain:
     """The queue as it moves while its renewal stream is silent."""
-    return as_chain(replace(queue, arrivals=tuple(law for law in queue.arrivals if law.is_exponential)))
+    poisson = tuple(law for law in queue.arrivals if law.is_exponential and queue.poisson_rate != 0)
+    return as_chain(Queue(poisson, queue.service, queue.servers, queue.capacity, queue.sources))
 
 
 def _stream(law: Law, phase: sp.Symbol) -> Iterator[Event]:

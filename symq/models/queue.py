@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb, prod
-from typing import Self
+from typing import Any, Self
 
 import sympy as sp
 
@@ -80,8 +80,17 @@ class Queue(Model):
         return sp.Add(*(law.rate for law in self.arrivals if law.is_exponential))
 
     @property
+    def arrival_rate(self) -> sp.Expr:
+        """In the long run, with unlimited sources."""
+        return sp.Add(*(law.rate for law in self.arrivals))
+
+    @property
+    def has_poisson_arrivals(self) -> bool:
+        return all(law.is_exponential for law in self.arrivals) and self.poisson_rate != 0
+
+    @property
     def is_mg1(self) -> bool:
-        return all(law.is_exponential for law in self.arrivals) and self.servers == 1 and self.sources == sp.oo
+        return self.has_poisson_arrivals and self.servers == 1 and self.sources == sp.oo
 
     @cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
@@ -94,38 +103,49 @@ class Queue(Model):
         sizes = sp.Tuple(self.servers, self.capacity, self.sources).free_symbols
         return set(sizes).union(*(law.free_symbols for law in self.laws))
 
-    def substituted(self, values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[str, Law] | None = None) -> Self:
-        def one(law: Law) -> Law:
-            concrete = (laws or {}).get(law.name) if law.is_abstract else None
-            return (replace(concrete, name=law.name) if concrete else law).at(values)
+    def _changes(self, values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[str, Law]) -> dict[str, Any]:
+        """The fields that a substitution gives."""
+        sizes = {name: getattr(self, name).xreplace(values) for name in ("servers", "capacity", "sources")}
+        arrivals = tuple(made_concrete(law, values, laws) for law in self.arrivals)
+        return sizes | {"arrivals": arrivals, "service": made_concrete(self.service, values, laws)}
 
-        servers, capacity, sources = (size.xreplace(values) for size in (self.servers, self.capacity, self.sources))
-        return type(self)(tuple(map(one, self.arrivals)), one(self.service), servers, capacity, sources)
+    def substituted(self, values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[str, Law] | None = None) -> Self:
+        return replace(self, **self._changes(values, laws or {}))
+
+    @property
+    def _arrival_words(self) -> str:
+        if self.sources != sp.oo:
+            return f"{quoted(self.sources)} sources, each calling at rate {quoted(self.poisson_rate)} while idle"
+        return " merged with ".join(map(_stream, self.arrivals))
+
+    @property
+    def _service_words(self) -> str:
+        return times_in_words(self.service)
 
     @property
     def words(self) -> str:
-        streams = " merged with ".join(map(_stream, self.arrivals))
-        if self.sources != sp.oo:
-            streams = f"{quoted(self.sources)} sources, each calling at rate {quoted(self.poisson_rate)} while idle"
+        streams = self._arrival_words
         servers = {sp.S.One: "one server", sp.oo: "infinitely many servers"}.get(self.servers)
         if self.capacity == self.servers:
             room = "nobody waits" if self.servers == sp.oo else "no waiting room"
         else:
             room = "unlimited waiting room" if self.capacity == sp.oo else f"room for {quoted(self.capacity)} in all"
-        service = (
-            f"exponential at rate {quoted(self.service.rate)}" if self.service.is_exponential else _times(self.service)
-        )
         servers = servers or f"{quoted(self.servers)} servers"
-        return f"{streams[0].upper()}{streams[1:]}; {servers}, with service times {service}; {room}."
+        return f"{streams[0].upper()}{streams[1:]}; {servers}, with service times {self._service_words}; {room}."
+
+
+def made_concrete(law: Law, values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[str, Law]) -> Law:
+    concrete = laws.get(law.name) if law.is_abstract else None
+    return (replace(concrete, name=law.name) if concrete else law).at(values)
 
 
 def _stream(law: Law) -> str:
     if law.is_exponential:
         return f"a Poisson stream at rate {quoted(law.rate)}"
-    return f"a renewal stream with intervals {_times(law)}"
+    return f"a renewal stream with intervals {times_in_words(law)}"
 
 
-def _times(law: Law) -> str:
+def times_in_words(law: Law) -> str:
     mean, first, last = quoted(1 / law.rate), law.arguments[0], law.arguments[-1]
     if law.kind in ("HyperExp", "Discrete"):
         pairs = [(part.b if law.kind == "HyperExp" else part.a, part.weight) for part in law.parts]

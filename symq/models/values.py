@@ -1,6 +1,6 @@
 """Whatever a user gives for a number, as an exact SymPy expression in symq's own symbols."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from math import inf, isfinite
@@ -18,7 +18,7 @@ from symq.notation.parser import parse
 from symq.notation.scope import Scope
 from symq.notation.tree import Node
 
-_CONSTANTS = ("e", "pi", "inf")
+_CONSTANTS = ("e", "pi", "inf", "otherwise")
 # Without these in scope, gamma*(1 + x) typed as gamma(1 + x) would be read as the gamma function.
 OPEN_SCOPE = Scope({name: parameter(name) for name in ("gamma", "o")})
 
@@ -91,3 +91,20 @@ def within_states(what: str, size: sp.Expr | int) -> None:
     """Refuses a size, a bound or an index that holds a number past the limit on states."""
     if any(abs(n) >= limits.STATES for n in sp.S(size).atoms(sp.Integer)):
         raise LimitError(f"{what} is past the limit of {limits.STATES:,} states")
+
+
+def table(given: Any, keys: Collection[str] | None = None, required: Collection[str] = ()) -> Mapping[Any, Any]:
+    if not isinstance(given, Mapping):
+        raise InputError(f"expected a table such as {{ name = ... }}, not {excerpt(repr(given))}")
+    for key in given:
+        if keys is not None and key not in keys:
+            raise InputError(f"unknown key {excerpt(str(key))}{did_you_mean(str(key), keys)}")
+    if missing := [key for key in required if key not in given]:
+        raise InputError(f"the key {missing[0]} is missing")
+    return given
+
+
+def listed(given: Any) -> Sequence[Any]:
+    if not isinstance(given, list | tuple):
+        raise InputError(f"expected a list in square brackets, not {excerpt(repr(given))}")
+    return given

@@ -1,5 +1,6 @@
 """The author's own names: `rho = lambda/mu`, `N_q = Lq`, `P_{wk} = P(phase=w, n=k)`."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -11,10 +12,14 @@ from symq.notation import tree
 from symq.notation.heads import HeadReader, flatten, subscript_choices
 from symq.notation.layout import Formula
 from symq.notation.meaning import Reader, UnknownNameError
+from symq.notation.names import canonical, index, parameter
 from symq.notation.parser import parse_items, statement_items
 from symq.notation.scan import Item, is_latex
 from symq.notation.scope import Argument, Scope, Signature
 from symq.notation.tree import Node
+
+_DECLARATION = re.compile(r"([A-Za-z][A-Za-z0-9]*(?:_[A-Za-z0-9]+)*)(>0|=0,1,(?:2,)?(?:\.\.\.|l?dots|…))")
+"""`c > 0` and `a = 0, 1, ...` bring in a variable and an index, which a claim is then about every value of."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +81,11 @@ def define(texts: Iterable[str], scope: Scope) -> tuple[Scope, list[Definition]]
     """The scope with the definitions added. Each may use the others, in any order, but not in a circle."""
     waiting = []
     for text in texts:
+        if declared := _DECLARATION.fullmatch(canonical(text)):
+            scope = scope.with_symbol(
+                declared[1], parameter(declared[1]) if declared[2] == ">0" else index(declared[1])
+            )
+            continue
         try:
             waiting += [(text, items) for items in statement_items(text, is_latex(text))]
         except InputError as error:

@@ -15,6 +15,7 @@ _COMMANDS = """
     frac dfrac tfrac sqrt binom sum prod int lim limsup liminf sup inf min max exp ln log sin cos Pr to rightarrow
     Rightarrow infty partial le leq ge geq ne neq approx sim equiv in mid pm cdot times ast dots ldots cdots quad
     qquad left right bigl bigr prime bar hat tilde text mathrm mathcal mathbf mathbb operatorname overline limits
+    mathscr stackrel circ
 """
 _MATHEMATICS = {*GREEK, *_COMMANDS.split()}
 _LONG_WORD = 18

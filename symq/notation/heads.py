@@ -11,6 +11,7 @@ ELEMENTARY = ("exp", "ln", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "
 BUILT_IN = (
     *ELEMENTARY, "min", "max", "abs", "floor", "ceil", "factorial", "binomial", "rising", "lowergamma",
     "sum", "product", "integral", "root", "coefficient", "cases", "Gamma", "gamma", "o",
+    "besseli", "LambertW", "fixedpoint", "matrix", "jordan", "eigenbasis", "derivative", "limit",
 )  # fmt: skip
 CALL_BRACKETS = ("(", "[", r"\{")
 

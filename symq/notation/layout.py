@@ -1,6 +1,7 @@
 """SymPy to trees, in the order in which an author writes: `mu - lambda`, `1 - rho`, `n + 1`."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -9,6 +10,9 @@ import sympy as sp
 from flint import fmpz
 from sympy.core.relational import Relational
 
+from symq.algebra.exponential import Limit
+from symq.algebra.implicit import FixedPoint, Solved
+from symq.algebra.matrices import Entry
 from symq.algebra.roots import PendingRoot, Root
 from symq.algebra.series import Coefficient
 from symq.algebra.tidy import Tidier, size
@@ -18,7 +22,13 @@ from symq.notation.atoms import Distribution, Moment, Quantity, Transform
 from symq.notation.names import rank
 from symq.notation.tree import Node
 
-_FUNCTIONS = {sp.log: "ln", sp.ceiling: "ceil", sp.RisingFactorial: "rising", sp.gamma: "Gamma"}
+_FUNCTIONS = {
+    sp.log: "ln",
+    sp.ceiling: "ceil",
+    sp.RisingFactorial: "rising",
+    sp.gamma: "Gamma",
+    sp.LambertW: "LambertW",
+}
 _CONSTANTS = {sp.E: "e", sp.pi: "pi", sp.oo: "inf", sp.true: "otherwise"}
 _SHORTEST_NAMED, _LARGEST_SEARCHED = 16, 600
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
@@ -86,14 +96,16 @@ def _factor_order(factor: sp.Expr) -> tuple[Any, ...]:
     base, exponent = factor.as_base_exp()
     if base.is_Symbol and exponent.is_Rational:
         return 1, rank(base.name), ""
-    if isinstance(base, sp.Sum | sp.Product | sp.Integral):
+    if base == sp.pi:
+        group = 0
+    elif isinstance(base, sp.Sum | sp.Product | sp.Integral):
         group = 9
-    elif isinstance(base, Unknown):
+    elif isinstance(base, Unknown | sp.besseli):
         group = 7
     elif not exponent.is_Rational:
         group = 6 if base == sp.E else 5
     else:
-        group = 2 if isinstance(base, Root | Abbreviation | sp.factorial) or base.is_number else 4
+        group = 2 if isinstance(base, Root | Abbreviation | FixedPoint | Solved | sp.factorial) or base.is_number else 4
     # SymPy's own order of terms would evaluate every sum of numbers.
     spelled = "" if len(base.args) > 40 else sp.sstr(base, order="none" if base.has(sp.Sum) else None)
     return group, (len(base.args) if base.is_Add else 0, ""), spelled
@@ -106,9 +118,18 @@ class _Layout:
         self.bound: dict[sp.Symbol, str] = {}
         self.families: dict[tuple[sp.Expr, ...], tuple[str, list[Root]]] = {}
         self.abbreviations: list[Abbreviation] = []
+        self.fixed_points: dict[FixedPoint, str] = {}
+        self.solved: dict[str, str] = {}
+        # Alone it is the value of T, and "T = T" would say nothing.
+        self.fixed_letters = ["sigma"] if isinstance(whole, FixedPoint) else ["T", "sigma"]
 
-    def _fresh(self, choices: str) -> str:
-        used = {*self.taken, *self.bound.values(), *(letter for letter, _ in self.families.values())}
+    def _fresh(self, choices: Sequence[str]) -> str:
+        used = {
+            *self.taken,
+            *self.bound.values(),
+            *self.fixed_points.values(),
+            *(letter for letter, _ in self.families.values()),
+        }
         return next((c for c in choices if c not in used), f"{choices[0]}_{len(used)}")
 
     def explanations(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -116,6 +137,14 @@ class _Layout:
         # The list of abbreviations grows while it is read, as one definition brings in more names.
         definitions = sorted(f"{short.label} = {printer.text(self(short.value))}" for short in self.abbreviations)
         sentences = [f"`{definition}`" for definition in definitions]
+        sentences += self.solved.values()
+        for point, letter in list(self.fixed_points.items()):
+            definitions.append(f"{letter} = {plain(point)}")
+            if is_plain(point):
+                sentences.append(f"`{definitions[-1]}`")
+            else:
+                image = printer.text(self(point.image(sp.Symbol(unknown := self._fresh("xyuv")))))
+                sentences.append(f"`{letter}` is the root between 0 and 1 of `{unknown} = {image}`")
         for letter, roots in list(self.families.values()):
             roots, x = sorted(roots, key=lambda root: root.number), sp.Symbol(self._fresh("xyuv"))
             own = [f"{letter}_{root.number} = {plain(root)}" for root in roots]
@@ -154,6 +183,10 @@ class _Layout:
             return self._unknown(expr)
         if isinstance(expr, Root | PendingRoot | Abbreviation):
             return self._named(expr)
+        if isinstance(expr, FixedPoint | Solved | Limit | Entry):
+            return self._implicit(expr)
+        if expr.is_Matrix:
+            return tree.call("matrix", *(Node("list", tuple(map(self, row))) for row in expr.tolist()))
         if isinstance(expr, Coefficient):
             z = sp.Symbol(self._fresh("zwy"))
             return tree.call("coefficient", self(expr.args[0](z)), self(z), self(expr.args[1]))
@@ -259,6 +292,23 @@ class _Layout:
             self(number),
         )
 
+    def _implicit(self, expr: sp.Expr) -> Node:
+        if isinstance(expr, Solved):
+            self.solved[expr.letter] = expr.meaning
+            return tree.call(expr.letter, self(expr.args[0]), *map(self, expr.args[1]), subscripts=1)
+        if isinstance(expr, Entry):
+            _, row, column, *power = expr.args
+            whole = Node("pow", (self(expr.matrix), self(power[0]))) if power else tree.call("exp", self(expr.matrix))
+            return tree.call("entry", whole, self(row + 1), self(column + 1))
+        if isinstance(expr, FixedPoint) and self.named:
+            return tree.name(
+                self.fixed_points.get(expr) or self.fixed_points.setdefault(expr, self._fresh(self.fixed_letters))
+            )
+        if isinstance(expr, FixedPoint) and is_plain(expr):
+            return self(expr.explicit())
+        x = sp.Symbol(self._fresh("xyuv"))
+        return tree.call("limit" if isinstance(expr, Limit) else "fixedpoint", self(expr.args[0](x)), self(x))
+
     def _binder(self, expr: sp.Expr) -> Node:
         *inner, (variable, low, high) = expr.limits
         limits, outer = (self(low), self(high)), dict(self.bound)
@@ -277,6 +327,12 @@ class _Layout:
                     signs = " ".join(part.rel_op.replace(">", "<") for part in (low, high))
                     return Node("relation", (self(low.lts), self(low.gts), self(high.gts)), signs)
         return Node(expr.func.__name__.lower(), tuple(map(self, parts)))
+
+
+def is_plain(point: FixedPoint) -> bool:
+    """Whether it has a formula that is not just another name for a root."""
+    explicit = point.explicit()
+    return explicit is not None and (not isinstance(explicit, Root) or explicit.radical() is not None)
 
 
 def _is_reciprocal(power: sp.Pow) -> bool:

@@ -96,18 +96,15 @@ class Lexer(HeadReader):
 
     def _group(self, group: Item) -> Iterator[Token]:
         if group.text.startswith(r"\begin"):
-            yield from self._cases(group)
+            yield from self._matrix(group) if "matrix" in group.text else self._cases(group)
             return
         if group.text == "[" and self._is_coefficient(group.items):
-            comma, (z, _, *power) = Item("sign", ",", group.at), group.items
-            yield "CALL", ("coefficient", 0), group.at
-            yield from self._within(
-                [self.items.pop(), comma, z, comma, Item("group", "(", group.at, power[0].items or power)], group.at
-            )
+            z, _, *power = group.items
+            yield from self._call_on("coefficient", [[self.items.pop()], [z], power[0].items or power], group.at)
             return
         if group.text in _BRACKETS:
             yield "CALL", (_BRACKETS[group.text], 0), group.at
-        elif group.text == "[" and not self.latex and any(item.is_sign(",") for item in group.items):
+        elif group.text == "[]" or (group.text == "[" and not self.latex and any(i.is_sign(",") for i in group.items)):
             yield "CALL", ("list", 0), group.at
         elif group.text == "{" and len(group.items) == 1 and group.items[0].kind in ("word", "name"):
             self.items += group.items  # {\lambda}_1
@@ -129,15 +126,17 @@ class Lexer(HeadReader):
             is_power and items[0].text not in self.scope.symbols and bool(self.items) and self.items[-1].is_group("(")
         )
 
+    def _call_on(self, function: str, arguments: list[list[Item]], at: int) -> Iterator[Token]:
+        yield "CALL", (function, 0), at
+        yield from self._within(_with_commas(arguments, at), at)
+
+    def _matrix(self, group: Item) -> Iterator[Token]:
+        rows = [[Item("group", "[]", group.at, _with_commas(row, group.at))] for row in _rows(group)]
+        yield from self._call_on("matrix", rows, group.at)
+
     def _cases(self, group: Item) -> Iterator[Token]:
-        rows: list[list[list[Item]]] = [[[]]]
-        for item in group.items[1:] if "array" in group.text else group.items:
-            if item.is_sign("\\\\", "&"):
-                rows.append([[]]) if item.text != "&" else rows[-1].append([])
-            else:
-                rows[-1][-1].append(item)
         cells: list[Item] = []
-        for value, *rest in (row for row in rows if any(row)):
+        for value, *rest in _rows(group):
             condition = [item for cell in rest for item in cell]
             if not condition:
                 raise InputError(f"a case at column {group.at + 1} has no condition after &")
@@ -151,9 +150,17 @@ class Lexer(HeadReader):
 
     def _command(self, item: Item) -> Iterator[Token]:
         if item.text in (r"\frac", r"\binom"):
+            top, bottom = self.argument(item), self.argument(item)
+            if item.text == r"\frac" and (derivative := self._derivative(top, bottom)):
+                yield from self._call_on("derivative", derivative, item.at)
+                return
             yield "_" + item.text[1:].upper(), item.text, item.at
-            for _ in range(2):
-                yield from self._within(self.argument(item), item.at)
+            yield from (*self._within(top, item.at), *self._within(bottom, item.at))
+        elif item.text == r"\lim":
+            below = self.argument(self.items.pop()) if self._next_is("_") else []
+            if [part.text for part in below[1:]] != [r"\to", r"\infty"]:
+                raise InputError(f"\\lim at column {item.at + 1} must send one variable to \\infty")
+            yield from self._call_on("limit", [self._rest_of_term(), below[:1]], item.at)
         elif item.text == r"\sqrt":
             degree = self.items.pop().items if self.items and self.items[-1].is_group("[") else None
             yield "_ROOT", item.text, item.at
@@ -167,6 +174,20 @@ class Lexer(HeadReader):
             known = [f"\\{word}" for word in (*GREEK, "frac", "sqrt", "sum", "binom")]
             hint = did_you_mean(item.text, known)
             raise InputError(f"symq does not read {item.text} (column {item.at + 1}){hint * ('mean' in hint)}")
+
+    def _derivative(self, top: list[Item], bottom: list[Item]) -> list[list[Item]] | None:
+        """The function and the variable of \\frac{\\partial f}{\\partial x}, or of \\frac{d}{dx} f."""
+        if flatten(top) == "d" and "d" not in self.scope.symbols and flatten(bottom).startswith("d"):
+            return [self._rest_of_term(), [Item("name", flatten(bottom)[1:], bottom[0].at)]]
+        if [part.text for part in top[:1] + bottom[:1]] != [r"\partial"] * 2:
+            return None
+        return [top[1:] or self._rest_of_term(), bottom[1:]]
+
+    def _rest_of_term(self) -> list[Item]:
+        taken: list[Item] = []
+        while self.items and not (self._next_is("+", "-", ",", *RELATIONS) and taken and taken[-1].text not in "^_"):
+            taken.append(self.items.pop())
+        return taken
 
     def _binder(self, item: Item) -> Iterator[Token]:
         scripts = {}
@@ -221,8 +242,7 @@ class Lexer(HeadReader):
             function, subscripts, bracketed = call
             arguments = [*subscripts, *([self.items.pop().items] if bracketed else [])]
             yield "CALL", (function, len(subscripts)), head.at
-            comma = Item("sign", ",", head.at)
-            yield from self._within([item for part in arguments for item in (comma, *part)][1:], head.at)
+            yield from self._within(_with_commas(arguments, head.at), head.at)
         elif head.name in ELEMENTARY and head.name not in self.scope.symbols:
             yield "FUNCTION", head.name, head.at
         else:
@@ -260,3 +280,18 @@ class Lexer(HeadReader):
                             return None
                         return marked, subscripts, bracketed
         return None
+
+
+def _with_commas(parts: list[list[Item]], at: int) -> list[Item]:
+    return [item for part in parts for item in (Item("sign", ",", at), *part)][1:]
+
+
+def _rows(group: Item) -> list[list[list[Item]]]:
+    """The cells of an environment, row by row."""
+    rows: list[list[list[Item]]] = [[[]]]
+    for item in group.items[1:] if "array" in group.text else group.items:
+        if item.is_sign("\\\\", "&"):
+            rows.append([[]]) if item.text != "&" else rows[-1].append([])
+        else:
+            rows[-1][-1].append(item)
+    return [row for row in rows if any(row)]

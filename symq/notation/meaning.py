@@ -5,13 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import reduce
 from math import log10
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symq import limits
+from symq.algebra import matrices
 from symq.algebra.cases import over
+from symq.algebra.exponential import Limit
+from symq.algebra.implicit import FixedPoint
 from symq.algebra.roots import root
 from symq.algebra.series import coefficient
 from symq.algebra.unknown import Unknown
@@ -24,14 +28,17 @@ from symq.notation.tree import Node
 RELATIONS = {"=": sp.Eq, "!=": sp.Ne, "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _CONSTANTS = {"e": sp.E, "pi": sp.pi, "inf": sp.oo, "otherwise": sp.true, "else": sp.true}
 _FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int | None]] = {
-    "exp": (sp.exp, 1), "ln": (sp.log, 1), "log": (sp.log, 1), "sqrt": (sp.sqrt, 1), "sin": (sp.sin, 1),
+    "exp": (lambda x: matrices.exponential(x) if x.is_Matrix else sp.exp(x), 1),
+    "ln": (sp.log, 1), "log": (sp.log, 1), "sqrt": (sp.sqrt, 1), "sin": (sp.sin, 1),
     "cos": (sp.cos, 1), "tan": (sp.tan, 1), "sinh": (sp.sinh, 1), "cosh": (sp.cosh, 1), "tanh": (sp.tanh, 1),
     "abs": (sp.Abs, 1), "floor": (sp.floor, 1), "ceil": (sp.ceiling, 1), "gamma": (sp.gamma, 1),
     "Gamma": (sp.gamma, 1), "binomial": (sp.binomial, 2), "rising": (sp.RisingFactorial, 2),
     "lowergamma": (sp.lowergamma, 2), "min": (sp.Min, None), "max": (sp.Max, None),
-    "o": (lambda h: Unknown("o", h), 1),
+    "o": (lambda h: Unknown("o", h), 1), "besseli": (sp.besseli, 2), "LambertW": (sp.LambertW, 1),
+    "eigenbasis": (lambda x: matrices.jordan(x)[0], 1), "jordan": (lambda x: matrices.jordan(x)[1], 1),
 }  # fmt: skip
 _BINDING = {"root": root, "coefficient": coefficient}
+_OF_MATRICES = ("eigenbasis", "jordan")
 _GROWING = ("factorial", "gamma", "Gamma", "binomial", "rising", "lowergamma")
 _LARGEST_FACTORIAL = 20_000
 
@@ -95,10 +102,14 @@ class Reader:
         raise UnknownNameError(f"{node.text} is not declared{hint}", node.text)
 
     def _add(self, node: Node) -> sp.Expr:
-        return sp.Add(*self._values(node))
+        terms = self._values(node)
+        if len({getattr(term, "shape", None) for term in terms}) > 1:
+            raise InputError(f"{printer.text(node)} adds things of different shapes")
+        return reduce(lambda a, b: a + b, terms) if terms[0].is_Matrix else sp.Add(*terms)
 
     def _mul(self, node: Node) -> sp.Expr:
-        return sp.Mul(*self._values(node))
+        factors = self._values(node)
+        return reduce(lambda a, b: a * b, factors) if any(f.is_Matrix for f in factors) else sp.Mul(*factors)
 
     def _neg(self, node: Node) -> sp.Expr:
         return -self.value(node.children[0])
@@ -109,6 +120,10 @@ class Reader:
 
     def _pow(self, node: Node) -> sp.Expr:
         base, exponent = self._values(node)
+        if exponent.is_Matrix and base != sp.E:
+            raise InputError("only e can be raised to a matrix")
+        if exponent.is_Matrix or base.is_Matrix:
+            return matrices.exponential(exponent) if exponent.is_Matrix else matrices.power(base, exponent)
         inner = [abs(p.exp) for p in base.atoms(sp.Pow) if p.exp.is_Rational] if exponent.is_Rational else []
         numbers = [n for n in exponent.atoms(sp.Rational) if abs(n) > 1]
         if any(abs(n) * max([1, *inner]) > limits.EXPONENT for n in numbers) and base != sp.E:
@@ -131,6 +146,8 @@ class Reader:
         values = self._values(node)
         if arity not in (None, len(values)):
             raise InputError(f"{name} takes {arity} argument{'s' * (arity != 1)}")
+        if name != "exp" and any(value.is_Matrix != (name in _OF_MATRICES) for value in values):
+            raise InputError(f"{name} takes {'a' if name in _OF_MATRICES else 'no'} matrix")
         if name in _GROWING and any(v.is_Rational and abs(v) > _LARGEST_FACTORIAL for v in values):
             raise LimitError(f"an argument of {name} is past the limit of {_LARGEST_FACTORIAL:,}")
         return function(*values)
@@ -148,9 +165,31 @@ class Reader:
             variable = sp.Dummy(node.children[1].text)
             inside = self._binding(variable).value(node.children[0])
             return _BINDING[node.text](inside, variable, self.value(node.children[2]))
+        if node.text == "matrix":
+            return sp.ImmutableMatrix(
+                [self.read(row) if row.kind == "list" else [self.value(row)] for row in node.children]
+            )
+        if node.text in ("derivative", "limit", "fixedpoint"):
+            return self._in_a_variable(node)
         if node.text not in _FUNCTIONS:
             raise UnknownNameError(f"{node.text} is not a function that symq knows", node.text)
         return self._applied(node.text, *_FUNCTIONS[node.text], node)
+
+    def _in_a_variable(self, node: Node) -> sp.Expr:
+        if len(node.children) != 2 or node.children[1].kind != "name":
+            raise InputError(f"write {node.text}(formula, variable)")
+        body, name = node.children
+        if node.text == "derivative":
+            at = self.value(name)
+            x = sp.Dummy(name.text, real=True)
+            return (
+                self._binding(x).value(body).xreplace({at: x} if str(at) == name.text else {}).diff(x).xreplace({x: at})
+            )
+        x = sp.Dummy(name.text, positive=True)
+        inside = self._binding(x).value(body)
+        if node.text == "limit":
+            return _entrywise(lambda entry: Limit(sp.Lambda(x, entry)) if entry.has(x) else entry, inside)
+        return FixedPoint.of(inside, x)
 
     def _argument(self, node: Node) -> Argument:
         if node.kind == "relation" and len(node.children) == 2 and node.children[0].kind == "name":
@@ -164,10 +203,14 @@ class Reader:
         body, low, high = node.children
         if node.kind == "integral":
             variable = sp.Dummy(node.text, real=True)
-            return sp.Integral(self._binding(variable).value(body), (variable, self.value(low), self.value(high)))
+            span = (variable, self.value(low), self.value(high))
+            return _entrywise(lambda entry: sp.Integral(entry, span), self._binding(variable).value(body))
         variable = sp.Dummy(node.text, integer=True)
         kind = sp.Sum if node.kind == "sum" else sp.Product
-        return over(kind, self._binding(variable).value(body), variable, self.value(low), self.value(high))
+        term, ends = self._binding(variable).value(body), (self.value(low), self.value(high))
+        if term.is_Matrix and kind is sp.Product:
+            raise InputError("symq takes no product of matrices over a range")
+        return _entrywise(lambda entry: over(kind, entry, variable, *ends), term)
 
     _product = _integral = _sum
 
@@ -192,6 +235,10 @@ class Reader:
     def _either(self, node: Node) -> sp.Expr:
         first, second = (printer.text(tree.readings(child)[0]) for child in node.children)
         raise InputError(f"it may mean {first} or {second}; add brackets")
+
+
+def _entrywise(function: Callable[[sp.Expr], sp.Expr], value: sp.Expr) -> sp.Expr:
+    return value.applyfunc(function) if value.is_Matrix else function(value)
 
 
 def _derivative(

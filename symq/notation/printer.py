@@ -15,6 +15,7 @@ LINE = 78
 _LEVELS = {"or": 0, "and": 1, "not": 2, "relation": 3, "add": 4, "neg": 5, "mul": 6, "div": 6, "pow": 8}
 _SIGNS = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne"}
 _OPERATORS = ("exp", "ln", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "min", "max")
+_SET_AS_SIGNS = ("besseli", "LambertW", "derivative", "limit")
 _FENCES = {"abs": ("|", "|"), "floor": (r"\lfloor ", r"\rfloor "), "ceil": (r"\lceil ", r"\rceil ")}
 
 
@@ -71,6 +72,11 @@ def width(node: Node) -> float:
     widths = [width(child) for child in node.children]
     if node.kind == "number":
         return len(node.text)
+    if node.kind == "call" and node.text == "matrix":
+        cells = [list(map(width, row.children if row.kind == "list" else [row])) for row in node.children]
+        return 2 + sum(max(column) + 2 for column in zip(*cells, strict=False))
+    if node.kind == "call" and node.text in _SET_AS_SIGNS:
+        return sum(widths) + 3
     if node.kind in ("name", "call", "transform"):
         printed = re.sub(r"\\mathrm|[{}_^]", "", latex_name(node.text))
         own = 1.2 + 0.9 * (len(re.sub(r"\\[a-zA-Z]+", "x", printed)) - 1)
@@ -89,7 +95,7 @@ def width(node: Node) -> float:
 
 
 def _is_tall(node: Node) -> bool:
-    if node.kind in ("div", "cases", *BINDERS) or node.text == "binomial":
+    if node.kind in ("div", "cases", *BINDERS) or node.text in ("binomial", "matrix", "derivative", "limit"):
         return True
     return any(map(_is_tall, node.children[:1] if node.kind == "pow" else node.children[node.subscripts :]))
 
@@ -192,8 +198,8 @@ class _Latex:
         body, low, high = node.children
         factors = body.children if body.kind == "mul" else (body,)
         last, differential = factors[-1], latex_name(node.text)
-        if last.kind == "call" and last.text == "G'" and text(last.children[0]) == node.text:
-            differential = f"G({differential})"
+        if last.kind == "call" and last.text in ("G'", "U'") and text(last.children[0]) == node.text:
+            differential = f"{last.text[0]}({differential})"
             body = Node("mul", factors[:-1] or (Node("number", text="1"),))
         return rf"\int_{{{self.script(low)}}}^{{{self.script(high)}}} {self.operand(body, 6)} \,d{differential}"
 
@@ -244,6 +250,19 @@ class _Latex:
             return rf"\binom{{{self(arguments[0])}}}{{{self(arguments[1])}}}"
         if node.text == "coefficient":
             return rf"[{self(Node('pow', arguments[1:]))}]\, {self.fenced(arguments[0])}"
+        if node.text == "matrix":
+            cell = _Latex(float("inf"), storeys=1)
+            rows = (" & ".join(map(cell, row.children if row.kind == "list" else [row])) for row in arguments)
+            gap = r" \\[1ex] " if any(map(_is_tall, arguments)) else r" \\ "
+            return rf"\begin{{pmatrix}} {gap.join(rows)} \end{{pmatrix}}"
+        if node.text == "besseli" and len(arguments) == 2:
+            return f"I_{{{self.script(arguments[0])}}}{self.fenced(arguments[1])}"
+        if node.text in ("derivative", "limit") and len(arguments) == 2:
+            body, x = self.operand(arguments[0], 6), self(arguments[1])
+            head = rf"\lim_{{{x} \to \infty}}" if node.text == "limit" else rf"\frac{{\partial}}{{\partial {x}}}"
+            return f"{head} {body}"
+        if node.text == "LambertW":
+            return r"\operatorname{W_0}" + self.fenced(arguments[0])
         if node.text in _FENCES:
             return self.fenced(arguments[0], *_FENCES[node.text])
         indices = [self.script(child) for child in below]
@@ -254,4 +273,5 @@ class _Latex:
 
 def _ends_open(node: Node) -> bool:
     """Whether a factor that follows would seem to fall under a sum or product sign."""
-    return node.kind in ("sum", "product") or (node.kind == "mul" and _ends_open(node.children[-1]))
+    reaching = node.kind in ("sum", "product") or (node.kind == "call" and node.text in ("derivative", "limit"))
+    return reaching or (node.kind == "mul" and _ends_open(node.children[-1]))

@@ -31,7 +31,7 @@ class Item:
 RELATIONS = ("=", "!=", "<", "<=", ">", ">=")
 CLOSERS = {
     "(": ")", "[": "]", "{": "}", r"\{": r"\}", "|": "|", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil",
-    r"\begin{cases}": r"\end{cases}", r"\begin{array}": r"\end{array}",
+    r"\begin{cases}": r"\end{cases}", r"\begin{array}": r"\end{array}", r"\begin{pmatrix}": r"\end{pmatrix}",
 }  # fmt: skip
 SAME = {
     "==": "=", "**": "^", "<>": "!=", "..": "...", "≤": "<=", "≥": ">=", "≠": "!=", "⩽": "<=", "⩾": ">=",
@@ -47,6 +47,8 @@ SAME = {
     r"\sfrac": r"\frac", r"\dbinom": r"\binom", r"\tbinom": r"\binom", r"\overline": r"\bar",
     r"\widehat": r"\hat", r"\widetilde": r"\tilde", r"\mathscr": r"\mathcal", r"\cr": "\\\\", r"\_": "_",
     r"\begin{dcases}": r"\begin{cases}", r"\end{dcases}": r"\end{cases}", r"\slash": "/",
+    r"\begin{bmatrix}": r"\begin{pmatrix}", r"\end{bmatrix}": r"\end{pmatrix}", r"\rightarrow": r"\to", "→": r"\to",
+    "∂": r"\partial",
 }  # fmt: skip
 _LOOK = re.compile(
     r"\\(?:[,;:!> \n]|(?:left|right|middle)\s*\.|(?:left|right|middle|[Bb]igg?[lrm]?|(?:no)?limits|nonumber|notag"
@@ -58,6 +60,7 @@ _TEXT = re.compile(
     r"\\(?:text(?:rm|it|bf|sf|normal|up)?|mathrm|mathit|[mh]box|operatorname\*?)\s*\{([^{}]*)\}|\{\s*\\rm\b([^{}]*)\}"
     r"|\\mathrm\s+([A-Za-z])"
 )
+_LAMBERT = re.compile(r"\\operatorname\{W_0\}")
 _TOKEN = re.compile(
     r"(?P<number>\d+(?:\.\d+)?|\.\d+)|(?P<word>[A-Za-z]+)"
     r"|(?P<sign>\\(?:begin|end)\s*\{[a-z]+\}|\\\\(?:\[[\d.\s-]+[a-z]{2}\])?|\\[A-Za-z]+|\\.|\*\*|[<>=:]=|<>|\.\.\.?|.)",
@@ -115,7 +118,9 @@ def _items(text: str, latex: bool, offset: int) -> list[Item]:
         if match := _LOOK.match(text, at):
             at, spaced = match.end(), True
             continue
-        if match := _TEXT.match(text, at):
+        if match := _LAMBERT.match(text, at):
+            found.append(Item("name", "LambertW", offset + at))
+        elif match := _TEXT.match(text, at):
             for place, part in enumerate((match[1] or match[2] or match[3] or "").split("$")):
                 for item in _items(part, latex, offset + at):
                     found.append(Item("name", item.text, item.at) if item.kind == "word" and place % 2 == 0 else item)

@@ -27,7 +27,7 @@ from symq.models.graph import (
 from symq.models.phases import N, between_renewals
 from symq.models.queue import Queue
 from symq.numeric.gth import stationary
-from symq.numeric.uniformisation import Piece, Uniformised, beyond, counts, pieces, tails
+from symq.numeric.uniformisation import Uniformised, beyond, counts, pieces, tails
 
 Table = tuple[Sequence[State], Sequence[Number]]
 GUARD_DIGITS = 8
@@ -39,6 +39,10 @@ class Backend(ABC):
     route: str
     symbols: tuple[sp.Symbol, ...] = (N,)
     levels: Sequence[int] = ()
+    approximate = False
+    """Whether its route is by quadrature or differential equations, and so is compared to fewer digits."""
+    most_digits: int | None = None
+    """The digits that it has at any precision, if it works in floats."""
 
     def __init__(self, digits: int, most: int) -> None:
         self.digits, self.ctx, self.most = digits, context(digits), most
@@ -58,7 +62,7 @@ class Backend(ABC):
             self._tables = {cap: self._table(cap if self.levels else None)}
         return self._tables[cap]
 
-    def _mean(self, function: sp.Expr, table: Table) -> Number:
+    def mean_over(self, function: sp.Expr, table: Table) -> Number:
         condition = function.args[0].cond if isinstance(function, sp.Piecewise) else None
         if isinstance(condition, sp.Eq) and condition.rhs.is_Integer and function == indicator(condition):
             # A whole law is asked for one probability at a time, so it is tabulated once.
@@ -86,15 +90,15 @@ class Backend(ABC):
             ]
         return self._bands[self._cap, top]
 
-    def average(self, kind: str, function: sp.Expr) -> Number:
+    def average(self, kind: str, function: sp.Expr, *arguments: sp.Expr) -> Number:
         """Truncates an infinite chain at a level where what it holds there is too little to matter."""
         if not self.levels:
-            return self._mean(function, self.table(0))
+            return self.mean_over(function, self.table(0))
         self._cap, guess = max(self._cap, past(function)), 0
         value = compiled(function, self.symbols, self._real)
         while True:
             table = self.table(self._cap)
-            total = self._mean(function, table)
+            total = self.mean_over(function, table)
             half, edge = (
                 self.ctx.fsum(p * (1 + abs(inexact(value(state), self.ctx))) for state, p in self._band(top))
                 for top in (self._cap // 2, self._cap)
@@ -122,6 +126,20 @@ class Backend(ABC):
         high = [p for state, p in zip(*self.table(cap), strict=True) if max(state[i] for i in self.levels) > cap / 2]
         return bool(self.ctx.fsum(high) > 0.5)
 
+    def tail_ratio(self) -> Number:
+        """The ratio of the probabilities of two neighbouring levels, far from both the boundary and the cut."""
+        before = None
+        for cap in (2 * self._cap * 2**doubling for doubling in range(6) if len(self.levels) == 1):
+            law = self._law(self.symbols[self.levels[0]], self.table(cap))
+            first, second, third = (law.get(cap // 2 + step) for step in range(3))
+            if not (first and second and third):
+                break
+            ratios = (second / first, third / second, before or 0)
+            if max(ratios) - min(ratios) <= ratios[0] * self.ctx.mpf(10) ** (GUARD_DIGITS - self.digits):
+                return ratios[0]
+            before = ratios[0]
+        raise NoMethodError("the law does not seem to have a geometric tail")
+
     def special(self, name: str, arguments: Sequence[Number]) -> Number:
         """A quantity that is no average."""
         raise NoMethodError(f"the numeric backend has no {name} for this model")
@@ -146,23 +164,6 @@ class ChainBackend(Backend):
             raise NoMethodError("with two unbounded variables the numeric backend stops at 4,000 states")
         return graph.states, stationary(graph.moves, self.ctx)
 
-    @cached_property
-    def _walker(self) -> tuple[dict[int, int], Uniformised]:
-        if self.levels:
-            raise NoMethodError("transition probabilities need a finite chain")
-        graph = explore(self.chain)
-        return {state[0]: place for place, state in enumerate(graph.states)}, Uniformised(graph.moves, self.ctx)
-
-    def special(self, name: str, arguments: Sequence[Number]) -> Number:
-        if name != "transition":
-            return super().special(name, arguments)
-        (place, walker), (i, j), time = self._walker, map(int, arguments[:2]), inexact(arguments[2], self.ctx)
-        if i not in place or time < 0:
-            raise NoMethodError("a transition must start in a state that the chain reaches, and run forwards")
-        if time not in self._mixtures:
-            self._mixtures[time] = walker.at_end([Piece(1, "fixed", time, 0)])
-        return walker.mixture(place[i], place[j], self._mixtures[time]) if j in place else fmpq(0)
-
 
 class RenewalBackend(Backend):
     """A finite queue with one renewal stream. Time averages are the times spent in each state in a cycle."""
@@ -181,8 +182,9 @@ class RenewalBackend(Backend):
             raise NoMethodError("the numeric backend takes a renewal stream with room for 150 at most")
         # From the top, so that the exploration finds every state even without a Poisson stream.
         chain = between_renewals(queue)
-        self.between = ChainBackend(Chain(chain.variables, chain.events, start=(queue.room,)), digits, most)
-        self.place, self.walker = self.between._walker
+        graph = explore(Chain(chain.variables, chain.events, start=(queue.room,)))
+        self.place = {state[0]: place for place, state in enumerate(graph.states)}
+        self.walker = Uniformised(graph.moves, self.ctx)
         self.states = [(n,) for n in range(self.top + 1)]
 
     def _after_arrival(self, found: int, end: int, weights: Sequence[Number]) -> Number:
@@ -204,12 +206,10 @@ class RenewalBackend(Backend):
         weights = self.walker.throughout(self.law)
         return self.states, [self._per_time(n, weights) for (n,) in self.states]
 
-    def average(self, kind: str, function: sp.Expr) -> Number:
-        return self._mean(function, (self.states, self._found) if kind == "renewal" else self.table(0))
+    def average(self, kind: str, function: sp.Expr, *arguments: sp.Expr) -> Number:
+        return self.mean_over(function, (self.states, self._found) if kind == "renewal" else self.table(0))
 
     def special(self, name: str, arguments: Sequence[Number]) -> Number:
-        if name == "transition":
-            return self.between.special(name, arguments)
         if name == "jump" and 0 <= arguments[0] <= self.top:
             return self._jumps[int(arguments[0])].get(int(arguments[1]), fmpq(0))
         if name not in ("residual", "residual'") or arguments[1] < 0:

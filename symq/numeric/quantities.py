@@ -1,6 +1,6 @@
 """The numeric value of any quantity of a model, at given values of its parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import sympy as sp
@@ -10,31 +10,60 @@ from symq import limits
 from symq.algebra.evaluate import Evaluator, Number, rational
 from symq.algebra.unknown import Unknown
 from symq.errors import NoMethodError
+from symq.models.fluid import Fluid
 from symq.models.model import Model
-from symq.models.quantities import Average, definition, markov_chain
+from symq.models.moving_average import as_averaged
+from symq.models.periodic import PeriodicQueue
+from symq.models.quantities import PATH_QUANTITIES, Average, definition, markov_chain, path_chain, pooled
 from symq.models.queue import Queue
+from symq.models.semi_markov import TypedQueue, as_typed
+from symq.models.transient import Transient, underlying
 from symq.notation.atoms import Quantity
 from symq.numeric.backends import Backend, ChainBackend, RenewalBackend, SingleServerBackend
+from symq.numeric.fluid import FluidBackend
 
 
 def backend_for(model: Model, digits: int, most: int) -> Backend:
     if (chain := markov_chain(model)) is not None:
         return ChainBackend(chain, digits, most)
-    assert isinstance(model, Queue)
-    if model.renewal and model.room != sp.oo:
+    if isinstance(model, Fluid):
+        return FluidBackend(model, digits, most)
+    if isinstance(model, Queue) and model.renewal and model.room != sp.oo:
         return RenewalBackend(model, digits, most)
-    if model.is_mg1:
+    if isinstance(model, Queue) and model.is_mg1:
         return SingleServerBackend(model, digits, most)
+    return _on_arrays(model, digits, most)
+
+
+def _on_arrays(model: Model, digits: int, most: int) -> Backend:
+    """These routes need NumPy, which would add a tenth to every short run if it were always loaded."""
+    from symq.numeric.ages import AgesBackend
+    from symq.numeric.moving_average import AveragedBackend
+    from symq.numeric.paths import TransientBackend
+    from symq.numeric.periodic import PeriodicBackend
+
+    base, timed = underlying(model), model if isinstance(model, Transient) else None
+    if timed and timed.time is None:
+        return TransientBackend(None, None, digits, most)
+    if isinstance(base, PeriodicQueue):
+        return PeriodicBackend(timed or base, digits, most)
+    if timed and timed.chain is not None:
+        return TransientBackend(timed.chain, timed.time, digits, most)
+    if isinstance(base, Queue) and (typed := as_typed(base)):
+        return AgesBackend(typed, *((timed.present, timed.time) if timed else (sp.S.Zero, sp.oo)), digits, most)
+    if isinstance(model, Queue) and (averaged := as_averaged(model)):
+        return AveragedBackend(averaged, digits, most)
     raise NoMethodError("the numeric backend does not cover this model")
 
 
 class Numbers:
     """The quantities of a model that has no symbols left. `most` bounds the states of a truncation."""
 
-    def __init__(self, model: Model, digits: int, most: int = limits.STATES) -> None:
+    def __init__(self, model: Model, digits: int, most: int = limits.STATES, backend: Backend | None = None) -> None:
         self.model, self.digits = model, digits
-        self.backend = backend_for(model, digits, most)
+        self.backend = backend or backend_for(model, digits, most)
         self._known: dict[Unknown, Number] = {}
+        self._is_special: dict[tuple[str, int], bool] = {}
 
     def evaluator(self, values: Mapping[sp.Symbol, Number]) -> Evaluator:
         """An evaluator for formulas in this model's quantities."""
@@ -43,24 +72,34 @@ class Numbers:
     def _unknown(self, atom: Unknown, evaluate: Evaluator) -> Number:
         if isinstance(atom, Average):
             if atom not in self._known:
-                self._known[atom] = self.backend.average(atom.name, atom.arguments[0])
+                self._known[atom] = self.backend.average(atom.name, *atom.arguments)
             return self._known[atom]
         if not isinstance(atom, Quantity):
             raise NoMethodError(f"{atom} has no value")
         arguments = [evaluate(argument) for argument in atom.arguments]
-        if not all(isinstance(argument, fmpq) for argument in arguments):
-            if definition(self.model, atom) == atom:
-                return self.backend.special(atom.name, arguments)
-            if any(not isinstance(argument, fmpq) and argument.imag for argument in arguments):
-                raise NoMethodError("the numeric backend takes real arguments only")
+        if any(not isinstance(argument, fmpq) and argument.imag for argument in arguments):
+            raise NoMethodError("the numeric backend takes real arguments only")
+        kind = atom.name, len(arguments)
+        if self._is_special.get(kind) and not all(isinstance(argument, fmpq) for argument in arguments):
+            return self._special(atom.name, arguments)
         concrete = Quantity(atom.name, *map(_as_sympy, arguments))
         if concrete not in self._known:
             meaning = definition(self.model, concrete)
-            is_basic = meaning == concrete
+            self._is_special[kind] = meaning == concrete
             self._known[concrete] = (
-                self.backend.special(atom.name, arguments) if is_basic else self.evaluator({})(meaning)
+                self._special(atom.name, arguments) if meaning == concrete else self.evaluator({})(meaning)
             )
         return self._known[concrete]
+
+    def _special(self, name: str, arguments: Sequence[Number]) -> Number:
+        if name.rstrip("'") in PATH_QUANTITIES and (chain := path_chain(self.model)) is not None:
+            from symq.numeric.paths import path_quantity
+
+            return path_quantity(chain, name, arguments, self.backend.ctx)
+        if name == "pooled":
+            more = Quantity.keyed("P", [("N", ">")], [_as_sympy(arguments[0])])
+            return numbers(pooled(self.model), self.digits, self.backend.most).evaluator({})(more)
+        return self.backend.tail_ratio() if name == "T" else self.backend.special(name, arguments)
 
 
 def _as_sympy(number: Number) -> sp.Rational:
@@ -70,3 +109,16 @@ def _as_sympy(number: Number) -> sp.Rational:
 
 
 numbers = lru_cache(maxsize=256)(Numbers)
+
+
+@lru_cache(maxsize=16)
+def second_route(model: Model) -> Numbers | None:
+    """Another numeric route that shares no code with the first, where there is one."""
+    if not isinstance(model, TypedQueue):
+        return None
+    from symq.numeric.type_chain import TypeChainBackend
+
+    try:
+        return Numbers(model, 15, backend=TypeChainBackend(model, 15, limits.STATES))
+    except NoMethodError:
+        return None

@@ -9,7 +9,9 @@ from math import exp
 from statistics import fmean, stdev
 
 import sympy as sp
+from flint import arb
 
+from symq.algebra.balls import enclosed
 from symq.algebra.evaluate import Evaluator, UndefinedError, exact
 from symq.algebra.unknown import Unknown
 from symq.errors import NoMethodError
@@ -17,9 +19,13 @@ from symq.models.chain import Chain
 from symq.models.graph import Mover, State, as_rational, compiled
 from symq.models.laws import Law
 from symq.models.model import Model
+from symq.models.moving_average import AveragedQueue, U
+from symq.models.periodic import PeriodicQueue
 from symq.models.phases import N
 from symq.models.quantities import Average, definition
 from symq.models.queue import Queue
+from symq.models.rates import TIME
+from symq.models.semi_markov import TypedQueue
 from symq.notation.atoms import Quantity
 
 Weights = defaultdict[State, float]
@@ -47,7 +53,8 @@ class _Batch:
 def simulate(model: Model, quantity: Quantity, events: int = 20_000, seed: int = 0) -> Estimate:
     """An estimate of a quantity with numeric arguments, in a model without symbols."""
     source = random.Random(seed)
-    assert isinstance(model, Queue | Chain)
+    if not isinstance(model, Queue | Chain) or (isinstance(model, TypedQueue) and model.shuffled):
+        raise NoMethodError("the simulator follows a queue or a chain in the long run")
     run = _run_queue(model, source, events) if isinstance(model, Queue) else _run_chain(model, source, events)
     next(run)  # the warm-up
     try:
@@ -68,7 +75,7 @@ def _estimate(model: Model, quantity: Quantity, batch: _Batch) -> float:
         return sum(float(value(state)) * weight for state, weight in weights.items()) / sum(weights.values())
 
     def unknown(atom: Unknown, _: Evaluator) -> object:
-        if not isinstance(atom, Average):
+        if not isinstance(atom, Average) or atom.name not in ("time", "renewal"):
             raise NoMethodError(f"the simulator does not estimate {quantity.function}")
         return exact(
             sp.Rational(mean(atom.arguments[0], batch.time if atom.name == "time" else batch.found_by_renewals))
@@ -82,6 +89,13 @@ def _estimate(model: Model, quantity: Quantity, batch: _Batch) -> float:
         if quantity.name in ("W_lst", "Wq_lst"):
             times, s = batch.stays if quantity.name == "W_lst" else batch.waits, float(quantity.arguments[0])
             return sum(exp(-s * time) for time in times) / len(times)
+        if quantity.name in ("Wq_cdf", "Wq_moment"):
+            x = float(quantity.arguments[0])
+            return fmean(wait <= x if quantity.name == "Wq_cdf" else wait**x for wait in batch.waits)
+        if quantity.name == "T" and model.service.is_exponential:
+            first = model.servers + getattr(model, "order", 0) - 1
+            tails = [sum(c for (n,), c in batch.found.items() if n >= level) for level in (int(first), int(first) + 1)]
+            return tails[1] / tails[0]
         arrivals, blocked = (
             sum(batch.found.values()),
             sum(c for (n,), c in batch.found.items() if n >= model.capacity),
@@ -105,8 +119,52 @@ def _sampler(law: Law, source: random.Random) -> Callable[[], float]:
     return draw
 
 
+def _averaged(queue: AveragedQueue, source: random.Random) -> Iterator[float]:
+    draw, slopes = _sampler(queue.arrivals[0], source), [float(weight) for weight in queue.weights or ()]
+    newest_first = deque((draw() for _ in queue.terms), maxlen=len(queue.terms))
+    while True:
+        newest_first.appendleft(draw())
+        if slopes:
+            yield sum(slope * u for slope, u in zip(slopes, newest_first, strict=True))
+        else:
+            yield sum(float(enclosed(f, U, arb(u))) for f, u in zip(queue.terms, newest_first, strict=True))
+
+
+def _thinned(queue: PeriodicQueue, source: random.Random) -> Iterator[float]:
+    """A faster Poisson stream, of which each point is kept in proportion to the rate there."""
+    period, last, now = float(queue.period), 0.0, 0.0
+    pieces = [(float(start), float(end), rate) for start, end, rate in queue.segments]
+    fastest = max(
+        float(enclosed(rate, TIME, arb(a + (b - a) * (k + 0.5) / 64, (b - a) / 128)).upper())
+        for a, b, rate in pieces
+        for k in range(64)
+    )
+    if not fastest < 1000 * float(as_rational(queue.arrival_rate)):
+        raise NoMethodError("the rate has peaks too sharp to simulate")
+    while True:
+        phase = (now := now + source.expovariate(fastest)) % period
+        rate = next(rate for _, end, rate in pieces if phase <= end)
+        if source.random() * fastest < float(enclosed(rate, TIME, arb(phase))):
+            yield now - last
+            last = now
+
+
+def _typed(queue: TypedQueue, source: random.Random) -> Iterator[float]:
+    draws, switch = [_sampler(law, source) for law in queue.types], [list(map(float, row)) for row in queue.switch]
+    kind = 0
+    while True:
+        yield draws[kind]()
+        kind = source.choices(range(len(draws)), switch[kind])[0]
+
+
 def _run_queue(queue: Queue, source: random.Random, events: int) -> Iterator[_Batch]:
     intervals, service = [_sampler(law, source) for law in queue.arrivals], _sampler(queue.service, source)
+    if isinstance(queue, AveragedQueue | PeriodicQueue):
+        intervals = [
+            (_averaged(queue, source) if isinstance(queue, AveragedQueue) else _thinned(queue, source)).__next__
+        ]
+    service = _typed(queue, source).__next__ if isinstance(queue, TypedQueue) else service
+    poisson = [law.is_exponential and queue.poisson_rate != 0 for law in queue.arrivals]
     servers, capacity, closed = float(queue.servers), float(queue.capacity), queue.sources != sp.oo
     departure = -1  # sorts first, so that an arrival at the same instant finds the server free
     streams = [0] * int(queue.sources) if closed else range(len(intervals))
@@ -121,7 +179,7 @@ def _run_queue(queue: Queue, source: random.Random, events: int) -> Iterator[_Ba
             now, admitted = then, kind != departure and present < capacity
             if kind != departure:
                 batch.found[(present,)] += 1
-                batch.found_by_renewals[(present,)] += not queue.arrivals[kind].is_exponential
+                batch.found_by_renewals[(present,)] += not poisson[kind]
             if admitted:
                 line.append(now)
             present += admitted - (kind == departure)

@@ -16,6 +16,7 @@ from symq.errors import InputError, LimitError, SymqError, did_you_mean, excerpt
 from symq.files import read_text
 from symq.models.model import Model
 from symq.models.modelfile import load
+from symq.models.transient import in_time
 from symq.models.values import number
 from symq.notation.names import canonical
 from symq.publish.figures import indices
@@ -67,10 +68,11 @@ def paper_of_quantities(
     at: Mapping[str, str],
     name: str | None,
     ranges: Mapping[str, str | None],
+    when: tuple[str | None, str | None] = (None, None),
 ) -> Paper:
     """`ranges` has the range of a table and of a plot, as typed."""
     paper = Paper(name or re.sub(r"[^A-Za-z0-9]", "", canonical(_name(source)))[:100] or "model", "")
-    section = paper.section("", source, let=lets)
+    section = paper.section("", in_time(load(source), *when), let=lets)
     setting(section.model, lets, at)
     quantities = list(dict.fromkeys(quantities or usual_quantities(section.setting().model)))
     for quantity in quantities:

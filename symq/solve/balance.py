@@ -115,7 +115,7 @@ class Balance(Solution):
         }
         return field.factored(field.ratio(meaning, means))
 
-    def average(self, kind: str, function: sp.Expr) -> sp.Expr:
+    def average(self, kind: str, function: sp.Expr, *arguments: sp.Expr) -> sp.Expr:
         groups = {value: weight for value, weight in self._grouped(function).items() if value != 0}
         law = over_one_denominator(list(groups.values()), self.total)
         return sp.Add(*(value * self.field.factored(p) for value, p in zip(groups, law, strict=True)))

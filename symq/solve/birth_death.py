@@ -7,7 +7,7 @@ import sympy as sp
 from symq.algebra.cases import Region, cases, outermost, over
 from symq.algebra.rational import factor
 from symq.algebra.signs import sign
-from symq.algebra.sums import close, through
+from symq.algebra.sums import close, closed, through
 from symq.algebra.unknown import Abbreviation
 from symq.algebra.zero import is_zero
 from symq.errors import NoMethodError, ProofError
@@ -16,7 +16,7 @@ from symq.models.model import Model
 from symq.models.quantities import Average, definition
 from symq.notation.atoms import Quantity
 from symq.solve.equations import by_region, fresh_index, probability, shown
-from symq.solve.product_form import LEVEL, ProductForm, closed, stability
+from symq.solve.product_form import LEVEL, ProductForm, stability
 from symq.solve.solution import Step
 
 

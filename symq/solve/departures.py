@@ -117,7 +117,7 @@ class BoundedDepartures(Solution):
         below = [weight / (weights[0] + self.load * sp.Add(*weights)) for weight in weights]
         return [*below, 1 - sp.Add(*below)]
 
-    def average(self, kind: str, function: sp.Expr) -> sp.Expr:
+    def average(self, kind: str, function: sp.Expr, *arguments: sp.Expr) -> sp.Expr:
         return sp.Add(*(function.xreplace({N: sp.Integer(k)}) * p for k, p in enumerate(self._law)))
 
     def steps(self) -> list[Step]:

@@ -16,6 +16,7 @@ from symq.algebra.nullvector import cleared, null_vector
 from symq.algebra.rational import Field, Ratio, cancel, factor
 from symq.algebra.roots import root
 from symq.algebra.series import factors_in
+from symq.algebra.sums import closed
 from symq.algebra.unknown import Abbreviation
 from symq.algebra.zero import is_zero
 from symq.errors import NoMethodError
@@ -27,7 +28,7 @@ from symq.notation.layout import equation, quoted
 from symq.solve import spectral
 from symq.solve.birth_death import product_weights, rates
 from symq.solve.equations import by_region, fresh_index, inflow, net_flow, shown
-from symq.solve.product_form import LEVEL, closed, summed
+from symq.solve.product_form import LEVEL, summed
 from symq.solve.solution import Equation, Solution, Step
 from symq.solve.spectral import R
 
@@ -157,7 +158,7 @@ class EmbeddedChain(Solution):
         found = {Quantity("embedded", k): value for k, value in enumerate(self._found)}
         return [factor(entry.xreplace(solved).xreplace(found)) for entry in law]
 
-    def average(self, kind: str, function: sp.Expr) -> sp.Expr:
+    def average(self, kind: str, function: sp.Expr, *arguments: sp.Expr) -> sp.Expr:
         if self.top.is_Integer:
             law = self._found if kind == "renewal" else self._law
             return sp.Add(*(function.xreplace({N: sp.Integer(k)}) * p for k, p in enumerate(law)))

@@ -6,24 +6,41 @@ from functools import lru_cache
 import sympy as sp
 
 from symq.errors import NoMethodError
+from symq.models.fluid import Fluid
 from symq.models.model import Model
-from symq.models.quantities import markov_chain
+from symq.models.moving_average import AveragedQueue, as_averaged
+from symq.models.periodic import PeriodicQueue
+from symq.models.quantities import PATH_QUANTITIES, markov_chain, observer, path_chain
 from symq.models.queue import Queue
+from symq.models.semi_markov import as_typed
+from symq.models.transient import Transient
 from symq.notation.atoms import Quantity
 from symq.solve.balance import Balance
 from symq.solve.birth_death import BirthDeath
+from symq.solve.deaths import Deaths
 from symq.solve.departures import BoundedDepartures, Departures
 from symq.solve.embedded_chain import EmbeddedChain
+from symq.solve.fluid import Bursts
+from symq.solve.infinite_servers import IndependentServices
 from symq.solve.kernel_method import KernelMethod
+from symq.solve.moving_average import MovingAverage
+from symq.solve.periodic import PeriodAverages, PeriodicPoisson
+from symq.solve.reflection import Reflection
+from symq.solve.semi_markov import MomentRecursion
+from symq.solve.shuffled import Shuffled
 from symq.solve.single_gate import SingleGate
 from symq.solve.solution import Solution
+from symq.solve.spectral import Spectral
 
 # Up to here, polynomials written out are no longer than a closed sum, and have no 0/0 at load 1.
 _SHORT_CHAIN = 6
 _NEAREST = (
     "the nearest that symq solves are Markov chains with at most one unbounded variable, queues whose laws "
-    "are Exp, Erlang or HyperExp, M/G/1, and one renewal stream into a finite queue with exponential service"
+    "are Exp, Erlang or HyperExp, M/G/1, M/G/inf, and one renewal stream into a queue with exponential service"
 )
+_NEAREST_IN_TIME = "the nearest that symq solves in time are M/M/1, M/G/inf and finite chains"
+Candidates = list[tuple[Callable[..., Solution], tuple[Model, ...]]]
+"""Methods to try, best first, each with its arguments."""
 
 
 @lru_cache(maxsize=128)
@@ -34,37 +51,74 @@ def _attempt(method: Callable[..., Solution], *arguments: Model) -> Solution | N
         return error
 
 
-def _candidates(model: Model, general: bool) -> list[tuple[Callable[..., Solution], tuple[Model, ...]]]:
-    """The methods to try, best first, each with its arguments."""
-    found: list[tuple[Callable[..., Solution], tuple[Model, ...]]] = []
-    chain, queue = markov_chain(model), model if isinstance(model, Queue) else None
-    if queue and queue.is_mg1 and chain is None:
-        found.append((Departures if queue.room == sp.oo else BoundedDepartures, (queue,)))
-    if queue and queue.renewal and queue.room != sp.oo:
-        found.append((EmbeddedChain, (queue,)))
-    if chain is None:
-        return found
-    methods: list[Callable[..., Solution]] = [Balance]
-    if chain.levels:
-        methods += [KernelMethod, SingleGate]
-    if len(chain.variables) == 1 and (general or chain.sizes or chain.variables[0].high > _SHORT_CHAIN):
-        methods.insert(0, BirthDeath)
-    return [(method, (model, chain)) for method in methods]
+def _candidates(model: Model, general: bool) -> Candidates:
+    if isinstance(model, Transient):
+        return _in_time(model)
+    if isinstance(model, Fluid):
+        return [(Bursts, (model,))]
+    found: Candidates = []
+    if (chain := markov_chain(model)) is not None:
+        methods: list[Callable[..., Solution]] = [Balance, *[KernelMethod, SingleGate] * bool(chain.levels)]
+        if len(chain.variables) == 1 and (general or chain.sizes or chain.variables[0].high > _SHORT_CHAIN):
+            methods.insert(0, BirthDeath)
+        found = [(method, (model, chain)) for method in methods]
+    if isinstance(model, Queue):
+        found += [(method, (model,)) for method in _for_queue(model, chain is not None)]
+    return found
 
 
-def solutions(model: Model, general: bool = False) -> Iterator[Solution]:
+def _for_queue(queue: Queue, is_chain: bool) -> Iterator[Callable[..., Solution]]:
+    if isinstance(queue, PeriodicQueue):
+        yield from [PeriodicPoisson] * _is_poisson(queue)
+        yield PeriodAverages
+    if queue.is_mg1 and not is_chain:
+        yield Departures if queue.room == sp.oo else BoundedDepartures
+    if queue.renewal and queue.room != sp.oo:
+        yield EmbeddedChain
+    if as_averaged(queue) and (queue.room == sp.oo or not is_chain):
+        yield MovingAverage
+    if typed := as_typed(queue):
+        yield from [Shuffled] if typed.shuffled else [IndependentServices, *[MomentRecursion] * (typed is queue)]
+
+
+def _is_poisson(queue: PeriodicQueue) -> bool:
+    return queue.service.is_exponential and queue.servers == queue.room == sp.oo
+
+
+def _in_time(model: Transient) -> Candidates:
+    base = model.base
+    if isinstance(base, PeriodicQueue):
+        return [(PeriodicPoisson, (model,))] * (_is_poisson(base) and model.time is not None)
+    if isinstance(base, Queue) and (typed := as_typed(base)):
+        methods = [IndependentServices, *[MomentRecursion] * (typed is base)] * (not typed.shuffled)
+        return [(method, (model,)) for method in methods]
+    if model.chain is not None:
+        return [(Reflection if model.chain.levels else Spectral, (model, model.chain))]
+    return [(Deaths, (model,))] * (path_chain(model) is not None)
+
+
+def _of_paths(model: Model) -> Candidates:
+    """A busy period's moments are asked of the queue in equilibrium, and so are transitions beside its laws."""
+    if isinstance(model, Transient) or (chain := path_chain(model)) is None:
+        return []
+    return [(Reflection, (model, chain))] if markov_chain(model) else [(Deaths, (model,))]
+
+
+def solutions(model: Model, general: bool = False, of_paths: bool = False) -> Iterator[Solution]:
     """The model's solutions, best first; `general` prefers one with a formula for every index.
 
     After the last, NoMethodError says why there are no more.
     """
     causes = []
-    for method, arguments in _candidates(model, general):
+    for method, arguments in _of_paths(model) * of_paths + _candidates(model, general):
         attempt = _attempt(method, *arguments)
         if isinstance(attempt, Solution):
             yield attempt
         else:
             causes.append(f": {attempt}")
-    raise NoMethodError(f"no method covers this model{''.join(causes[-1:])}; {_NEAREST}")
+    raise NoMethodError(
+        f"no method covers this model{''.join(causes[-1:])}; {_NEAREST_IN_TIME if isinstance(model, Transient) else _NEAREST}"
+    )
 
 
 def solution(model: Model) -> Solution:
@@ -76,7 +130,11 @@ def closed_form(model: Model, quantity: Quantity) -> tuple[sp.Expr, Solution]:
     """The quantity, not yet tidy, and the solution that it comes from."""
     failures = []
     try:
-        for found in solutions(model, any(symbol.is_integer for symbol in quantity.free_symbols)):
+        general = any(symbol.is_integer for symbol in quantity.free_symbols)
+        unbounded = any(variable.high == sp.oo for variable in observer(model).variables) or isinstance(
+            model, AveragedQueue
+        )
+        for found in solutions(model, general, unbounded and quantity.function in PATH_QUANTITIES):
             try:
                 return found.value(quantity), found
             except NoMethodError as error:

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import sympy as sp
 
-from symq.algebra.cases import Region, cases, indicator, over
+from symq.algebra.cases import Region, indicator, over
 from symq.algebra.rational import factor, polynomial_coefficients
-from symq.algebra.sums import close
+from symq.algebra.sums import closed
 from symq.errors import NoMethodError
 from symq.models.chain import Chain, Variable
 from symq.models.model import Model
@@ -15,12 +15,6 @@ from symq.notation.layout import Formula, equation
 from symq.solve.solution import Solution, UnstableError, require_stable
 
 LEVEL = sp.Dummy("n", integer=True)
-
-
-def closed(expr: sp.Expr, region: Region) -> sp.Expr:
-    """The expression with its sums and products closed, in cases where the region needs them."""
-    found = [(close(case.expr), sp.And(*case.conditions)) for case in cases(expr, region)]
-    return sp.Piecewise(*found[:-1], (found[-1][0], True))
 
 
 def summed(function: sp.Expr, level: Variable, weight: sp.Expr, region: Region) -> sp.Expr:
@@ -65,7 +59,7 @@ class ProductForm(Solution):
     def total(self) -> sp.Expr:
         return self._sum(sp.S.One)
 
-    def average(self, kind: str, function: sp.Expr) -> sp.Expr:
+    def average(self, kind: str, function: sp.Expr, *arguments: sp.Expr) -> sp.Expr:
         return self._sum(function) / self.total
 
     def total_shown(self) -> Formula:

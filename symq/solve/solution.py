@@ -8,8 +8,10 @@ from itertools import combinations, islice
 
 import sympy as sp
 
+from symq.algebra.cases import Region
 from symq.algebra.points import holds, spread_points
 from symq.algebra.signs import positivity, sign
+from symq.algebra.sums import closed
 from symq.algebra.tidy import Tidier
 from symq.errors import InputError, NoMethodError
 from symq.models.model import Model
@@ -48,7 +50,7 @@ class Solution(ABC):
     stability_argument = ""
 
     @abstractmethod
-    def average(self, kind: str, function: sp.Expr) -> sp.Expr: ...
+    def average(self, kind: str, function: sp.Expr, *arguments: sp.Expr) -> sp.Expr: ...
 
     @abstractmethod
     def steps(self) -> list[Step]: ...
@@ -69,13 +71,25 @@ class Solution(ABC):
         """Forms equal to `value` that a reader may prefer."""
         return []
 
+    def as_set(self, expr: sp.Expr) -> sp.Expr | None:
+        """The closed form as it is to be shown, if tidying would spoil it."""
+        return None
+
+    def provisos(self, expr: sp.Expr) -> tuple[sp.Basic, ...]:
+        """What a formula from this solution needs in order not to be 0/0, where no line of parameters says it."""
+        return ()
+
     def value(self, quantity: Quantity) -> sp.Expr:
         """The closed form, right for every value of the indices, but not yet tidy."""
         meaning = definition(self.model, quantity)
         if _may_diverge(self.model, quantity, meaning):
             raise NoMethodError("it is the mean of a growing power of the level, which may be infinite")
-        forms = {atom: self.average(atom.name, atom.arguments[0]) for atom in meaning.atoms(Average)}
-        return meaning.xreplace(forms | {atom: self.special(atom) for atom in meaning.atoms(Quantity)})
+        forms = {atom: self.average(atom.name, *atom.arguments) for atom in meaning.atoms(Average)}
+        parts = {
+            q: self.special(q) if definition(self.model, q) == q else self.value(q) for q in meaning.atoms(Quantity)
+        }
+        found = meaning.xreplace(forms | parts)
+        return closed(found, Region.of(self.model.conditions) or Region()) if quantity.name == "Wq_cdf" else found
 
 
 def _may_diverge(model: Model, quantity: Quantity, meaning: sp.Expr) -> bool:

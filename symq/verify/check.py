@@ -11,13 +11,14 @@ import sympy as sp
 from symq.algebra.tidy import size
 from symq.errors import InputError, NoMethodError, excerpt, located
 from symq.models.model import Model
+from symq.models.quantities import markov_chain
 from symq.notation import printer, tree
 from symq.notation.atoms import Quantity
 from symq.notation.definitions import renamed
 from symq.notation.layout import Formula, formula, quoted
 from symq.notation.meaning import RELATIONS
 from symq.verify.ask import stable
-from symq.verify.claim import Claim, Statement, ranges_shown, stated, statements
+from symq.verify.claim import ROW, Claim, Statement, ranges_shown, stated, statements
 from symq.verify.consistency import certificate
 from symq.verify.derive import derived, in_authors_symbols
 from symq.verify.diagnose import diagnosed
@@ -123,13 +124,13 @@ def _link(link: Statement, within: Statement, review: Review) -> Result:
     relation = RELATIONS[claim.sign](claim.left, claim.right, evaluate=False)
     result = replace(judge(claim), name=printer.text(link.relation.children[0]), expr=relation, formula=link.formula)
     result = review(result, claim)
-    if result.verdict != "refuted" or claim.sign != "=":
+    if result.verdict != "refuted" or claim.sign != "=" or ROW in claim.free:
         return result
     result = _with_correction(diagnosed(result, link, claim, within), link, claim)
     linking = all(side.has(Quantity) for side in claim.sides) and all(
         q.function == "P" for q in claim.sides.atoms(Quantity)
     )
-    return replace(result, steps=tuple(certificate([claim]))) if linking else result
+    return replace(result, steps=tuple(certificate([claim]))) if linking and markov_chain(claim.model) else result
 
 
 def _with_correction(result: Result, link: Statement, claim: Claim) -> Result:

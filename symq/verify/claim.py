@@ -13,7 +13,7 @@ from symq.algebra.cases import Region
 from symq.algebra.unknown import Unknown
 from symq.errors import InputError
 from symq.models.model import Model
-from symq.models.quantities import index_ranges
+from symq.models.quantities import for_quantities, index_ranges
 from symq.models.vocabulary import VARIABLES
 from symq.notation import printer, tree
 from symq.notation.atoms import Quantity
@@ -30,6 +30,9 @@ from symq.verify.setting import Setting, solve_for_parameter
 # Only these names may go undeclared. An undeclared K in P(K) is a forgotten size, not "every K".
 INDEX_NAMES = ("i", "j", "k", "l", "m", "n", "r", "v", "w", "ell")
 VARIABLE_NAMES = ("h", "s", "t", "u", "x", "y", "z", "theta")
+
+
+ROW, COLUMN = index("row"), index("column")
 
 
 @dataclass(frozen=True)
@@ -103,13 +106,34 @@ class Statement:
         left, right = map(reader.value, self.relation.children)
         stated = [part for node in self.conditions for part in sp.And.make_args(reader.condition(node))]
         about = sp.Tuple(*map(reader.value, whole.relation.children))
+        if left.is_Matrix or right.is_Matrix:
+            stated += _entries(left if left.is_Matrix else right)
+            left, right = _by_entry(left, right)
         left, right = _to_first_order(left, right)
-        claim = Claim(model, left, self.relation.text, right, with_ranges(model, about, stated))
+        claim = Claim(for_quantities(model, about), left, self.relation.text, right, with_ranges(model, about, stated))
         pinned: dict[sp.Symbol, sp.Expr] = {}
         while pin := _first_pin(claim):
             pinned = {symbol: value.xreplace(pin[1]) for symbol, value in pinned.items()} | pin[1]
             claim = replace(claim, given=tuple(c for c in claim.given if c != pin[0])).substituted(pin[1])
         return claim, pinned
+
+
+def _entries(matrix: sp.Expr) -> list[sp.Basic]:
+    return [ROW >= 1, matrix.rows >= ROW, COLUMN >= 1, matrix.cols >= COLUMN]
+
+
+def _by_entry(*sides: sp.Expr) -> Iterator[sp.Expr]:
+    """A claim about matrices is one about the entry in each row and column."""
+    if len({side.shape if side.is_Matrix else None for side in sides if side != 0}) > 1:
+        raise InputError("the two sides have different shapes")
+    for side in sides:
+        rows = [_picked(COLUMN, row) for row in side.tolist()] if side.is_Matrix else [side]
+        yield _picked(ROW, rows)
+
+
+def _picked(symbol: sp.Symbol, entries: Sequence[sp.Expr]) -> sp.Expr:
+    earlier = ((entry, sp.Eq(symbol, number)) for number, entry in enumerate(entries[:-1], 1))
+    return sp.Piecewise(*earlier, (entries[-1], True), evaluate=False) if entries[1:] else entries[0]
 
 
 def _first_pin(claim: Claim) -> tuple[sp.Basic, dict[sp.Symbol, sp.Expr]] | None:
@@ -134,7 +158,7 @@ def open_reader(scope: Scope, nodes: Sequence[Node], model: Model) -> Reader:
                 raise _advised(error, model) from None
             local[error.name] = index(error.name) if error.name in INDEX_NAMES else parameter(error.name)
             errors[error.name] = error
-    arguments = {symbol for atom in read.atoms(Unknown) for symbol in atom.free_symbols}
+    arguments = {symbol for atom in read.atoms(Unknown, sp.besseli) for symbol in atom.free_symbols}
     ranged = {symbol for part in read if not isinstance(part, sp.Expr) for symbol in part.free_symbols}
     for name, symbol in local.items():
         if symbol not in arguments | ranged:

@@ -21,6 +21,8 @@ from symq.verify.samples import Sample, free_points
 DIGITS = 30
 QUADRATURE_DIGITS = 12
 _GUARD = 14
+_APPROXIMATE = (QUADRATURE_DIGITS + _GUARD, QUADRATURE_DIGITS + _GUARD + 10)
+"""The precisions for such routes. The second moves each value by its error."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,14 @@ def longest_number(claim: Claim) -> int:
     return int(max(sizes, default=0) * 0.302)
 
 
+def is_approximate(sample: Sample) -> bool:
+    """Whether the numeric backend's route for it is by quadrature or differential equations."""
+    try:
+        return numbers(sample.model, _APPROXIMATE[0], sample.most_states).backend.approximate
+    except NoMethodError:
+        return False
+
+
 _realised = lru_cache(maxsize=64)(lambda sides, sample: sample.realised(sides))
 _is_rough = lru_cache(maxsize=64)(lambda sides: sides.has(sp.Integral))
 _needs_backend = lru_cache(maxsize=64)(lambda sides: sides.has(Quantity))
@@ -63,7 +73,8 @@ def _evaluator(sample: Sample, precision: int, with_backend: bool) -> Evaluator:
     )
 
 
-def evaluator_at(sample: Sample, free: Point, precision: int = DIGITS + _GUARD, with_backend: bool = True) -> Evaluator:
+def evaluator_at(sample: Sample, free: Point, precision: int | None = None, with_backend: bool = True) -> Evaluator:
+    precision = precision or (_APPROXIMATE[0] if is_approximate(sample) else DIGITS + _GUARD)
     evaluate = _evaluator(sample, precision, with_backend)
     return evaluate.at({symbol: exact(value) for symbol, value in free.items()}) if free else evaluate
 
@@ -72,9 +83,11 @@ def compare(claim: Claim, sample: Sample, free: Point, digits: int) -> Compariso
     """The claim at one point. It fails only if the difference is exact, or unchanged at doubled precision."""
     left, right = _realised(claim.sides, sample)
     rough, numeric = _is_rough(sp.Tuple(left, right)), _needs_backend(claim.sides)
-    before = None
+    before, approximate = None, numeric and is_approximate(sample)
+    precisions = _APPROXIMATE if approximate else [(digits + _GUARD) * 2**doubling for doubling in range(5)]
+    rough = rough or approximate
     try:
-        for precision in ((digits + _GUARD) * 2**doubling for doubling in range(5)):
+        for precision in precisions:
             ctx, evaluate = context(precision), evaluator_at(sample, free, precision, numeric)
             a, b = evaluate(left), evaluate(right)
             is_exact = isinstance(a, fmpq) and isinstance(b, fmpq)
@@ -126,10 +139,13 @@ class Survey:
     def evidence(self, claim: Claim) -> Evidence:
         example = next((c for c in self.held[len(self.held) // 3 :] if c.left), self.held[0])
         # Against a plain 0 the other side is rounding error, of which only the size matters.
-        sides = (decimal(side, 12 if example.right else 1) for side in (example.right, example.left))
+        sides = [decimal(side, 12 if example.right else 1) for side in (example.right, example.left)]
         route = "evaluation of both sides"
         if claim.sides.has(Quantity):
-            route = numbers(example.sample.model, DIGITS + _GUARD, example.sample.most_states).backend.route
+            backend = numbers(example.sample.model, _APPROXIMATE[0], example.sample.most_states).backend
+            route = backend.route
+            if backend.approximate:  # the last digits of a float depend on the machine
+                sides = [decimal(side if example.right else fmpq(0), 8) for side in (example.right, example.left)]
         return Evidence(self.points, self.digits, route, Counterexample(example.at, *sides))
 
 
@@ -145,6 +161,8 @@ def survey(claim: Claim, samples: Iterable[Sample], digits: int = DIGITS, *, sim
         points = free_points(claim, sample, None if simple else turn)
         for free in points[:: max(1, len(points) // 3)] if dear and not simple else points:
             comparison = compare(claim, sample, free, digits)
+            if _needs_backend(claim.sides) and is_approximate(sample):
+                found.digits = QUADRATURE_DIGITS
             if comparison.outcome == "fails":
                 found.failed = comparison
                 return found

@@ -5,17 +5,20 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symq.algebra.evaluate import UndefinedError, context, inexact, settled, value_of
+from symq.algebra import quadrature
+from symq.algebra.evaluate import UndefinedError, context, exact, inexact, settled, value_of
 from symq.algebra.unknown import Unknown, spelled_out
 from symq.errors import InputError, NoMethodError, ProofError, did_you_mean, excerpt, located
 from symq.models.model import Model
-from symq.models.quantities import markov_chain, observer
+from symq.models.quantities import definition, for_quantities, markov_chain, observer
+from symq.models.transient import Transient
+from symq.models.values import distinct
 from symq.models.vocabulary import SPELLINGS, VARIABLES
 from symq.notation.atoms import Quantity
 from symq.notation.layout import Formula, formula, shortened
 from symq.notation.meaning import UnknownNameError
 from symq.notation.parser import parse
-from symq.numeric.quantities import numbers
+from symq.numeric.quantities import numbers, second_route
 from symq.numeric.simulate import simulate
 from symq.verify.claim import Claim, open_reader, ranges_shown, with_ranges
 from symq.verify.compare import DIGITS, Survey, survey
@@ -25,6 +28,7 @@ from symq.verify.samples import spread_samples, valid_region
 from symq.verify.setting import Setting
 
 BUG = "THIS IS A BUG IN SYMQ, please report it"
+_FEWER_DIGITS = 20
 _SIMULATED_EVENTS = (12_000, 300_000)
 
 
@@ -40,12 +44,18 @@ def read_quantity(setting: Setting, text: str) -> tuple[sp.Expr, Formula]:
             raise InputError(f"quantity '{excerpt(text)}': {error}") from None
         known = [*SPELLINGS, *observer(setting.model).measures, "P(n)", "A(n)", *VARIABLES, "equations", "stability"]
         raise InputError(f"unknown quantity {excerpt(text)}{did_you_mean(text, known)}") from None
+    if expr.is_Matrix:
+        raise InputError(f"quantity '{excerpt(text)}': it is a matrix; ask for an entry, such as joint_pgf(1, z)")
+    for quantity in expr.atoms(Quantity) if isinstance(setting.model, Transient) else ():
+        with located(f"quantity '{excerpt(text)}'"), suppress(NoMethodError):
+            definition(setting.model, quantity)
     return expr, Formula(node)
 
 
-def derive(setting: Setting, text: str, *, steps: bool = False) -> Result:
+def derive(setting: Setting, text: str, *, steps: bool = False, digits: int | None = None) -> Result:
     expr, subject = read_quantity(setting, text)
-    result = derived(setting.model, expr, with_ranges(setting.model, expr, []), steps=steps)
+    setting = replace(setting, model=for_quantities(setting.model, expr))
+    result = derived(setting.model, expr, with_ranges(setting.model, expr, []), steps=steps, digits=digits)
     return replace(in_authors_symbols(result, setting), name=text.strip(), subject=subject)
 
 
@@ -69,15 +79,30 @@ def in_authors_symbols(result: Result, setting: Setting) -> Result:
 
 
 def derived(
-    model: Model, expr: sp.Expr, given: tuple[sp.Basic, ...] = (), *, steps: bool = False, special: bool = True
+    model: Model,
+    expr: sp.Expr,
+    given: tuple[sp.Basic, ...] = (),
+    *,
+    steps: bool = False,
+    special: bool = True,
+    digits: int | None = None,
 ) -> Result:
     try:
         raw, solutions = in_closed_form(model, expr)
-        if isinstance(expr, Quantity) and raw == expr:
+        if isinstance(expr, Quantity) and (
+            raw == expr or (expr.function == "A" and any(q.function == "A" for q in raw.atoms(Quantity)))
+        ):
             raise NoMethodError("no method gives this quantity in closed form")
         shown = most_readable(model, expr, raw, given)
+        if (
+            shown.has(Quantity)
+            and not shown.free_symbols
+            and not model.parameters
+            and not any(law.is_abstract for law in model.laws)
+        ):
+            raise NoMethodError("it is known in closed form only through other quantities")
     except NoMethodError as error:
-        return _numbers_only(model, expr, str(error))
+        return _numbers_only(model, expr, str(error), digits)
     except ZeroDivisionError:
         raise InputError("the quantity is undefined in this model: it divides by zero") from None
     except ProofError as error:
@@ -96,7 +121,7 @@ def derived(
         "",
         "proved" if all(solution.argument for solution in solutions) else "agrees",
         spelled_out(shown),
-        (*valid_region(model), *ranges_shown(claim)),
+        distinct([*valid_region(model), *ranges_shown(claim), *(c for one in solutions for c in one.provisos(shown))]),
         method=", ".join(solution.method for solution in solutions),
         reason="; ".join(solution.argument or "what it assumes of its roots is not proved" for solution in solutions),
         steps=tuple(step for solution in solutions for step in solution.steps()) if steps else (),
@@ -105,7 +130,7 @@ def derived(
     )
     if not shown.free_symbols and not shown.has(Unknown):
         with suppress(UndefinedError, NoMethodError):
-            result = replace(result, value=decimal(value_of(shown), padded=True))
+            result = replace(result, value=_value(model, expr, shown, digits))
     if found.points < min(3, len(spread_samples(model))) or not found.points:
         cause = (
             [*found.unknown, *found.undefined][0].reason
@@ -116,6 +141,28 @@ def derived(
     if expr.has(Quantity):
         result = _witnessed(result, claim, found)
     return _with_special_cases(result, claim) if special else result
+
+
+def _value(model: Model, expr: sp.Expr, shown: sp.Expr, digits: int | None) -> str:
+    if not shown.has(sp.Integral):
+        return decimal(value_of(shown, digits=digits or DIGITS), digits or DIGITS, padded=True)
+    # Quadrature has few digits, so a backend that has more speaks for it.
+    with suppress(NoMethodError):
+        if not model.parameters:
+            return _from_backend(model, expr, digits)
+    return decimal(value_of(shown, digits=quadrature.DIGITS), quadrature.DIGITS, padded=True)
+
+
+def _from_backend(model: Model, expr: sp.Expr, digits: int | None) -> str:
+    backend = numbers(model, DIGITS).backend
+    if backend.most_digits:
+        rough = decimal(numbers(model, backend.most_digits).evaluator({})(expr), backend.most_digits - 3)
+        raise NoMethodError(f"the numeric backend works in floats here, and gives only about {rough}")
+    digits = digits or (_FEWER_DIGITS if backend.approximate else DIGITS)
+    value = settled(
+        lambda precision: numbers(model, precision).evaluator({})(expr), digits, 1.3 if backend.approximate else 2
+    )
+    return decimal(value, digits, padded=True)
 
 
 def _with_special_cases(result: Result, claim: Claim) -> Result:
@@ -137,6 +184,14 @@ def _witnessed(result: Result, claim: Claim, found: Survey) -> Result:
     if (chain is not None and not chain.levels) or not isinstance(claim.left, Quantity) or not visible:
         return result
     point = visible[0]
+    if (other := second_route(point.sample.model)) is not None:
+        with suppress(NoMethodError):
+            values = {symbol: exact(value) for symbol, value in (*point.sample.values, *point.free.items())}
+            if abs((there := other.evaluator(values).real(claim.left)) / float(point.left) - 1) > 1e-7:
+                return replace(
+                    result, verdict="undecided", reason=f"{BUG}: {other.backend.route} gives {decimal(there, 8)}"
+                )
+            result = replace(result, evidence=(evidence := replace(evidence, second_route=other.backend.route)))
     quantity, expected = claim.left.xreplace(dict(point.sample.values) | point.free), float(point.left)
     # The user's own numbers may be beyond any short run (heavy load, say), so there it is no veto.
     for events in _SIMULATED_EVENTS if point.sample.values else _SIMULATED_EVENTS[:1]:
@@ -154,21 +209,21 @@ def _witnessed(result: Result, claim: Claim, found: Survey) -> Result:
     return result
 
 
-def _numbers_only(model: Model, expr: sp.Expr, reason: str) -> Result:
+def _numbers_only(model: Model, expr: sp.Expr, reason: str, digits: int | None) -> Result:
     if expr.free_symbols or model.parameters or any(law.is_abstract for law in model.laws):
         with suppress(NoMethodError):
             if (model.parameters and (samples := spread_samples(model))) and numbers(samples[0].model, DIGITS):
                 reason += ". With a value for every parameter, the numeric backend may still give a number"
         return Result("", "undecided", reason=reason)
     try:
-        value = settled(lambda precision: numbers(model, precision).evaluator({})(expr), DIGITS)
+        value = _from_backend(model, expr, digits)
     except (NoMethodError, UndefinedError) as error:
         return Result("", "undecided", reason=f"{reason}; and {error}")
     return Result(
         "",
         "agrees",
-        value=decimal(value, padded=True),
+        value=value,
         method="numeric backend only",
-        reason=f"no closed form; the numeric backend gives the same {DIGITS} digits at twice the precision",
+        reason="no closed form; the numeric backend gives the same digits at a higher precision",
         hints=(reason,),
     )

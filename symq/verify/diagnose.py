@@ -24,7 +24,7 @@ from symq.notation.layout import formula, plain
 from symq.notation.meaning import Reader
 from symq.notation.tree import Node
 from symq.verify.claim import Claim, Statement
-from symq.verify.compare import evaluator_at, uses_quadrature
+from symq.verify.compare import evaluator_at, is_approximate, uses_quadrature
 from symq.verify.judge import is_empty, judge
 from symq.verify.present import as_the_author_would
 from symq.verify.result import VERIFIED, Result
@@ -38,6 +38,7 @@ _MOST_JUDGED = 6
 _MOST_CANDIDATES = 4000
 _LARGEST_SIZE_TRIED = 12
 _LONGEST_FACTOR = 7
+_NEVER_MEANT = ("T", "dispersion", "busy_servers")
 _KINDS = {
     "sign": "a wrong sign", "exponent": "a wrong exponent", "limit": "a wrong summation limit",
     "index": "a wrong index", "number": "a wrong number", "swap": "two things swapped", "symbol": "a wrong symbol",
@@ -105,7 +106,7 @@ def is_plausible(claim: Claim) -> bool:
             evaluate, sides = evaluator_at(sample, free), sample.realised(cut)
             left, right = map(evaluate.real, sides)
             scale = max(abs(evaluate.real(term)) for side in sides for term in sp.Add.make_args(side))
-            if abs(left - right) > scale * (1e-3 if series else 1e-20):
+            if abs(left - right) > scale * (1e-3 if series else 1e-9 if is_approximate(sample) else 1e-20):
                 return False
     except (UndefinedError, SymqError, OverflowError):
         return False
@@ -140,8 +141,8 @@ def _other_quantities(link: Statement, claim: Claim, within: Statement) -> Itera
         return
     written, meant, scope = link.relation.children[place], claim.sides[place], link.setting.scope
     own = {value: name for name, value in scope.aliases}
-    names = [name for name in (*SPELLINGS, *observer(claim.model).measures) if name != "T"]
-    others = [tree.name(own.get(Quantity(name), name)) for name in names if scope.symbols[name] == Quantity(name)]
+    names = [name for name in (*SPELLINGS, *observer(claim.model).measures) if name not in _NEVER_MEANT]
+    others = [tree.name(own.get(Quantity(name), name)) for name in names if scope.symbols.get(name) == Quantity(name)]
     others += [tree.call("P", tree.number(0)), tree.call("moment", tree.number(2))]
     if meant.function in ("P", "A") and len(meant.arguments) == 1:
         at = formula(meant.arguments[0]).node
@@ -209,7 +210,7 @@ def _other_models(claim: Claim) -> Iterator[Guess]:
                 at = f"`{symbol} = {value}`"
                 sentence = f"this is the answer for {at}" if absent else f"this holds at {at}, but not in general"
                 yield sentence, claim.substituted({symbol: sp.S(value)}), None
-    for sentence, other in _neighbours(model) if isinstance(model, Queue) else ():
+    for sentence, other in _neighbours(model) if type(model) is Queue else ():
         if not claim.sides.free_symbols & (set(model.parameters.values()) - set(other.parameters.values())):
             yield f"this is the answer for {sentence}", replace(claim, model=other), None
 

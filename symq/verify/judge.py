@@ -9,6 +9,9 @@ from flint import fmpq
 
 from symq.algebra.cases import Region, cases
 from symq.algebra.evaluate import Number, UndefinedError, context, inexact, value_of
+from symq.algebra.exponential import close_integrals, opened
+from symq.algebra.implicit import Implicit, Solved
+from symq.algebra.matrices import Entry
 from symq.algebra.points import simple_points
 from symq.algebra.signs import sign
 from symq.algebra.sums import unroll
@@ -16,12 +19,22 @@ from symq.algebra.tidy import Tidier, size
 from symq.algebra.unknown import Abbreviation, unknowns
 from symq.algebra.zero import is_zero
 from symq.errors import NoMethodError, ProofError
-from symq.models.values import NegativeRateError
+from symq.models.values import NegativeRateError, distinct
 from symq.notation.atoms import Distribution, Quantity, Transform
 from symq.notation.layout import plain
+from symq.solve.methods import closed_form
 from symq.solve.solution import UnstableError
 from symq.verify.claim import Claim, ranges_shown
-from symq.verify.compare import DIGITS, Comparison, Survey, compare, longest_number, survey, uses_quadrature
+from symq.verify.compare import (
+    DIGITS,
+    Comparison,
+    Survey,
+    compare,
+    is_approximate,
+    longest_number,
+    survey,
+    uses_quadrature,
+)
 from symq.verify.derive import BUG
 from symq.verify.present import in_closed_form, singularities
 from symq.verify.result import Counterexample, Result, decimal, short
@@ -31,6 +44,7 @@ _SIZES_PROVED = 2
 _MOST_INSTANCES = 300
 _HUNT_DIGITS = 100
 _MOST_DIGITS = 1000
+_ROUGH_DIGITS = 9
 
 
 def judge(claim: Claim) -> Result:
@@ -66,6 +80,8 @@ def judge(claim: Claim) -> Result:
         return replace(result, reason=f"{'it follows from the closed forms, but ' * bool(proof)}{cause}")
     lines = [sp.Ne(*line.args) for line, _ in singularities(model, claim.sides, claim.given)]
     result = replace(result, conditions=(*result.conditions, *lines), evidence=found.evidence(claim))
+    with suppress(NoMethodError):
+        result = replace(result, conditions=distinct([*result.conditions, *_provisos(claim)]))
     if proof:
         exactly = "the difference has this sign" if claim.sign != "=" else "the difference of the two sides is zero"
         return replace(
@@ -74,6 +90,14 @@ def judge(claim: Claim) -> Result:
             reason=f"{exactly} in the exact solution" if claim.sides.has(Quantity) else f"{exactly} identically",
         )
     return _without_proof(result, claim, found)
+
+
+def _provisos(claim: Claim) -> list[sp.Basic]:
+    """Where a formula in T is 0/0 though the model is fine."""
+    if Quantity("T") not in claim.sides.atoms(Quantity):
+        return []
+    ratio, solution = closed_form(claim.model, Quantity("T"))
+    return list(solution.provisos(claim.sides.xreplace({Quantity("T"): ratio})))
 
 
 def _nowhere_defined(claim: Claim, found: Survey, samples: int) -> Counterexample | None:
@@ -98,12 +122,14 @@ def _nowhere_defined(claim: Claim, found: Survey, samples: int) -> Counterexampl
 
 
 def _without_proof(result: Result, claim: Claim, found: Survey) -> Result:
-    if claim.sign != "=" and (claim.free or claim.model.parameters):
+    if claim.sign != "=" and (
+        claim.model.parameters or len(found.held) < len(each := _instances(claim)) or each[0].free
+    ):
         # An inequality can fail in a corner that no sample visits, which an analytic identity cannot.
         return replace(result, reason=f"it holds at {found.points} points, but points cannot settle an inequality")
     if (fine := longest_number(claim)) > 8:
         finer = None
-        if not uses_quadrature(claim) and fine < _MOST_DIGITS:
+        if found.digits == DIGITS and fine < _MOST_DIGITS:
             finer = survey(claim, [c.sample for c in found.held[:1] + found.held[-1:]], DIGITS + 2 * fine)
         if finer and finer.failed:
             return _refuted(result, claim, finer.failed)
@@ -161,7 +187,7 @@ def _proof(claim: Claim) -> bool | None:
         if (closed := _closed(instance)) is None:
             return None
         conditions = [*valid_region(claim.model), *instance.given]
-        gap = _against_laws(closed.left - closed.right)
+        gap = close_integrals(_against_laws(closed.left - closed.right), conditions)
         others = [
             c for c in instance.given if isinstance(c, sp.Or | sp.Ne) and all(s.is_integer for s in c.free_symbols)
         ]
@@ -221,10 +247,16 @@ def _hunt_digits(claim: Claim) -> int:
 def _hunted(claim: Claim) -> Comparison | None:
     """A failure that the backend's digits or points missed, found with the closed forms."""
     closed = _closed(claim)
-    if closed is None or closed.sides.has(Quantity) or (uses_quadrature(claim) and claim.sides.has(Quantity)):
+    if closed is None or closed.sides.has(Quantity) or (uses_quadrature(closed) and claim.sides.has(Quantity)):
         return None
-    digits = _hunt_digits(claim)
-    for samples, simple in ((wide_samples(claim), False), (islice(simple_samples(claim.model, claim.given), 12), True)):
+    digits, routes = (
+        _hunt_digits(claim),
+        [(wide_samples(claim), False), (islice(simple_samples(claim.model, claim.given), 12), True)],
+    )
+    if closed.sides.has(Solved, Entry, sp.besseli) or (closed.sides.has(sp.oo) and closed.sides.has(sp.exp, Implicit)):
+        # Series and large systems take as long as their arguments are far apart.
+        digits, routes = digits - _HUNT_DIGITS // 2, [(islice(simple_samples(claim.model, claim.given), 1), False)]
+    for samples, simple in routes:
         if failure := survey(closed, samples, digits, simple=simple).failed:
             return failure
     return None
@@ -245,7 +277,7 @@ def _smallest(claim: Claim, failure: Comparison) -> Comparison:
 def _refuted(result: Result, claim: Claim, failure: Comparison) -> Result:
     failure = _smallest(claim, failure)
     left, right = _exact_sides(claim, failure) or (None, None)
-    if left is not None:
+    if left is not None and right is not None:
         # The exact solution must bear the counterexample out, and the backend must bear the exact solution out.
         exact_claim = Claim(failure.sample.model, left, claim.sign, right)
         digits = _hunt_digits(claim)
@@ -262,6 +294,8 @@ def _refuted(result: Result, claim: Claim, failure: Comparison) -> Result:
     ctx = context(_MOST_DIGITS)
     a, b = inexact(failure.left, ctx), inexact(failure.right, ctx)
     digits = 17 + (max(0, int(ctx.log10(max(abs(a), abs(b)) / abs(a - b))) - 10) if a != b else 0)
+    rough = uses_quadrature(claim) or (claim.sides.has(Quantity) and is_approximate(failure.sample))
+    digits = _ROUGH_DIGITS if rough and left is None else digits
     shown = [_shown(exact, number, digits) for exact, number in ((left, failure.left), (right, failure.right))]
     actual, claimed = shown[::-1] if claim.right.has(Quantity) and not claim.left.has(Quantity) else shown
     return replace(result, verdict="refuted", counterexample=Counterexample(failure.at, claimed, actual))
@@ -270,7 +304,7 @@ def _refuted(result: Result, claim: Claim, failure: Comparison) -> Result:
 def _exact_sides(claim: Claim, failure: Comparison) -> tuple[sp.Expr, sp.Expr] | None:
     sides = failure.sample.realised(claim.sides).xreplace(dict(failure.sample.values) | failure.free)
     with suppress(NoMethodError, ZeroDivisionError):
-        left, right = in_closed_form(failure.sample.model, unroll(sides))[0]
+        left, right = close_integrals(opened(in_closed_form(failure.sample.model, unroll(sides))[0]))
         if not unknowns(sp.Tuple(left, right)) and not sp.Tuple(left, right).has(sp.Integral, sp.nan, sp.zoo):
             return left, right
     return None
@@ -283,7 +317,7 @@ def _shown(exact: sp.Expr | None, number: Number, digits: int) -> str:
                 return short(value, digits)
             if (
                 size(exact) < 200
-                and not exact.has(Abbreviation, sp.Sum, sp.Product)
+                and not exact.has(Abbreviation, Implicit, sp.Sum, sp.Product)
                 and len(text := plain(Tidier()(exact))) <= 40
                 and "root" not in text
             ):

@@ -10,6 +10,7 @@ from flint import fmpq
 
 from symq.algebra.cases import Region, cases
 from symq.algebra.evaluate import UndefinedError, rational, value_of
+from symq.algebra.implicit import FixedPoint, Solved
 from symq.algebra.points import spread_points
 from symq.algebra.rational import Field, kernels, polynomial_coefficients
 from symq.algebra.roots import Root
@@ -21,6 +22,7 @@ from symq.algebra.zero import is_zero
 from symq.errors import InputError, NoMethodError
 from symq.models.model import Model
 from symq.notation.atoms import LawFunction, Quantity
+from symq.notation.layout import is_plain
 from symq.notation.scope import Scope
 from symq.solve.methods import closed_form
 from symq.solve.solution import Solution, tidier
@@ -41,6 +43,12 @@ def in_closed_form(model: Model, expr: sp.Basic) -> tuple[sp.Basic, list[Solutio
 
 def most_readable(model: Model, expr: sp.Expr, raw: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp.Expr:
     """The closed form `raw` of `expr`, or another that its solution offers, whichever is shortest."""
+    for _, solution in (closed_form(model, quantity) for quantity in sorted(expr.atoms(Quantity), key=str)):
+        if (final := solution.as_set(raw)) is not None:
+            return _in_its_cases(model, final, given)
+    if isinstance(raw, FixedPoint) and is_plain(raw):
+        explicit = raw.explicit()
+        return presented(model, explicit.radical()) if isinstance(explicit, Root) else explicit
     others = closed_form(model, expr)[1].other_forms(expr) if isinstance(expr, Quantity) else []
     forms = [presented(model, form, given) for form in others]
     if not forms:
@@ -53,8 +61,16 @@ def most_readable(model: Model, expr: sp.Expr, raw: sp.Expr, given: Sequence[sp.
     return best
 
 
+def _in_its_cases(model: Model, expr: sp.Expr, given: Sequence[sp.Basic]) -> sp.Expr:
+    """Without the cases that the conditions rule out, and otherwise as it is."""
+    if not expr.has(sp.Piecewise):
+        return expr
+    found = list(cases(expr, Region.of([*valid_region(model), *given]) or Region()))
+    return found[0].expr if len(found) == 1 else sp.Piecewise(*((c.expr, sp.And(*c.conditions)) for c in found))
+
+
 def presented(model: Model, expr: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp.Expr:
-    if not expr.free_symbols and not expr.has(Unknown):
+    if not expr.free_symbols and not expr.has(Unknown, Solved, sp.Integral):
         with suppress(UndefinedError, NoMethodError):
             if isinstance(value := value_of(expr, digits=5), fmpq) and (value or not expr.has(sp.Function)):
                 return rational(value)
@@ -112,7 +128,7 @@ def restated(
             continue
         alias = sp.Symbol(name, positive=True, integer=meaning.is_integer or None) if sign(meaning) == 1 else None
         values = solve_for_parameter(meaning.xreplace(gone) - alias, model) if alias is not None else None
-        if values is None or name in model.parameters or size(expr) > _LARGEST_SEARCHED:
+        if values is None or name in model.parameters or size(expr) > _LARGEST_SEARCHED or expr.has(sp.besseli, Solved):
             continue
         moved = [_condition(condition, values) for condition in conditions]
         here = meaning.xreplace(tidy.reference)
@@ -150,7 +166,7 @@ def singularities(
     model: Model, expr: sp.Basic, given: Sequence[sp.Basic] = ()
 ) -> Iterator[tuple[sp.Eq, dict[sp.Symbol, sp.Expr]]]:
     """The lines in the valid region, such as lambda = mu, on which the formula is 0/0."""
-    if size(expr) > _LARGEST_SEARCHED:
+    if size(expr) > _LARGEST_SEARCHED or expr.has(Solved):
         return
     expr = spelled_out(expr) if len(expr.atoms(Abbreviation)) == 1 else expr
     reals = {symbol for symbol in model.parameters.values() if not symbol.is_integer}

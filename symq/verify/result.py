@@ -54,6 +54,7 @@ class Evidence:
     route: str
     example: Counterexample
     simulation: str = ""
+    second_route: str = ""
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,8 @@ class Result:
     label: str = ""
     key: str = ""
     repairs: tuple[str, ...] = ()
+    premise: Result | None = None
+    """The verdict on the same claim if a premise of its section, which it is named after, is granted."""
     # The fields below hold what is shown, and are not public.
     formula: Formula | None = field(default=None, repr=False)
     shown: Any = field(default=None, repr=False)
@@ -129,6 +132,8 @@ class Result:
             "method": self.method,
             "points": evidence and evidence.points,
             "digits": evidence and evidence.digits,
+            "second_route": evidence and evidence.second_route,
+            "premise": self.premise and {"name": prose(self.premise.name), "verdict": self.premise.verdict},
             "simulation": evidence and prose(evidence.simulation),
             "steps": [
                 {

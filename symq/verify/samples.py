@@ -15,7 +15,11 @@ from symq.algebra.points import Point, holds, simple_points, spread_points
 from symq.errors import NoMethodError
 from symq.models.laws import Det, Discrete, Erlang, Exp, HyperExp, Law, Uniform
 from symq.models.model import Model
+from symq.models.moving_average import AveragedQueue
+from symq.models.periodic import PeriodicQueue
 from symq.models.quantities import index_ranges, markov_chain, observer
+from symq.models.semi_markov import TypedQueue
+from symq.models.transient import underlying
 from symq.models.values import NegativeRateError, distinct
 from symq.notation.atoms import Quantity
 from symq.notation.layout import plain
@@ -24,7 +28,7 @@ from symq.solve.solution import UnstableError
 from symq.verify.claim import Claim
 from symq.verify.setting import solve_for_parameter
 
-_SPREAD = 8
+_SPREAD, _FEWER = 8, 6
 _MOST_INDEX_TUPLES = 40
 _LOADS = (sp.Rational(3, 4), sp.Rational(3, 4), sp.Rational(9, 10), sp.Rational(3, 4))
 _STATES_AT_A_SAMPLE = 12_000
@@ -95,6 +99,11 @@ def _is_unbounded(model: Model) -> bool:
     return any(variable.high == sp.oo for variable in observer(model).variables)
 
 
+def _is_dear(model: Model) -> bool:
+    """Whether the numeric backend solves a large system at each point."""
+    return isinstance(underlying(model), AveragedQueue | PeriodicQueue | TypedQueue)
+
+
 def _real_points(model: Model, sizes: Point, given: Sequence[sp.Basic], turn: int | None) -> Iterator[Point]:
     """Points with these sizes: the simple ones if `turn` is None, and otherwise spread ones."""
     known = derived_conditions(model)
@@ -106,7 +115,8 @@ def _real_points(model: Model, sizes: Point, given: Sequence[sp.Basic], turn: in
     stability, assumptions = known or ((), ())
     reals = [symbol for symbol in model.parameters.values() if not symbol.is_integer]
     # Truncation is slow near saturation, so those loads are tried only when no lighter ones are allowed.
-    for load in (_LOADS[(turn or 0) % len(_LOADS)], sp.S.One) if reals and stability else (sp.S.One,):
+    usual = _LOADS[0] if _is_dear(model) else _LOADS[(turn or 0) % len(_LOADS)]
+    for load in (usual, sp.S.One) if reals and stability else (sp.S.One,):
         margins = [condition.lts < load * condition.gts for condition in stability]
         conditions = [c.xreplace(sizes) for c in (*model.conditions, *assumptions, *given, *margins)]
         if sp.false in conditions:
@@ -143,11 +153,12 @@ def spread_samples(model: Model, given: tuple[sp.Basic, ...] = ()) -> list[Sampl
     """The smallest sizes and some larger ones, with the other parameters spread over the valid region."""
     on_sizes, given_here = _parted(model, given)
     largest = 6 if len(model.sizes) > 1 or not any(law.is_abstract for law in model.laws) else 5
-    small = list(islice(simple_points(model.sizes, on_sizes), _SPREAD // 2))
+    count = _FEWER if _is_dear(model) else _SPREAD
+    small = list(islice(simple_points(model.sizes, on_sizes), count // 2))
     larger = list(islice(spread_points(model.sizes, on_sizes, "sizes", 1, largest), 40))
     new = [point for place, point in enumerate(larger) if point not in small + larger[:place]]
     found: dict[Sample, None] = {}
-    for turn, sizes in zip(range(_SPREAD), cycle(small + new[: _SPREAD // 2]), strict=False):
+    for turn, sizes in zip(range(count), cycle(small + new[: count // 2]), strict=False):
         points = _real_points(model, sizes, given_here, turn)
         if made := next(filter(None, (sample(model, point, turn) for point in points)), None):
             found[made] = None
@@ -212,7 +223,9 @@ def free_points(claim: Claim, at: Sample, turn: int | None) -> list[Point]:
         for _, variable in index_ranges(claim.model, quantity)
         for end in variable[1:]
     ]
-    sizes = [value for symbol, value in at.values if symbol.is_integer] + [getattr(at.model, "servers", sp.S.One)]
+    sizes = [value for symbol, value in at.values if symbol.is_integer] + [
+        getattr(underlying(at.model), "servers", sp.S.One)
+    ]
     marks = [int(n) for n in (*ends, *sizes, *_thresholds(claim)) if n.is_Integer and n <= 20_000]
     wholes = sorted({*range(6), 9, 14, *(mark + step for mark in marks for step in (-1, 0, 1, 2) if mark + step >= 0)})
     smallest = min([sp.S.One, *(value for symbol, value in at.values if not symbol.is_integer)])
@@ -221,10 +234,10 @@ def free_points(claim: Claim, at: Sample, turn: int | None) -> list[Point]:
         if symbol.is_integer:
             choices.append([sp.Integer(n) for n in wholes])
         elif turn is None:
-            choices.append([sp.S.Half] if symbol.name == "z" else [sp.S.One, sp.S.Half, sp.S(2)])
+            choices.append([sp.S.Half] if symbol.name in ("z", "Z", "theta") else [sp.S.One, sp.S.Half, sp.S(2)])
         else:
             # z stays inside the unit disc, and s within the reach of the series for a waiting time.
-            top = {"z": sp.S.One, "theta": sp.S.One, "s": smallest}.get(symbol.name, sp.S(3))
+            top = {"z": sp.S.One, "Z": sp.S.One, "theta": sp.S.One, "s": smallest}.get(symbol.name, sp.S(3))
             choices.append([top * sp.Rational(source.randint(3, 28), 29)])
     for symbol, choice in zip(claim.free, choices, strict=True):
         own = [condition for condition in given if condition.free_symbols == {symbol}]

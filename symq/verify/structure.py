@@ -8,19 +8,22 @@ import sympy as sp
 
 from symq.algebra.points import spread_points
 from symq.errors import NoMethodError
+from symq.models.fluid import CYCLE, Fluid
 from symq.models.model import Model
 from symq.models.quantities import markov_chain, observer
+from symq.models.transient import underlying
 from symq.models.values import distinct
-from symq.notation.layout import Formula, formula
+from symq.notation.atoms import Quantity
+from symq.notation.layout import Formula, formula, quoted
 from symq.notation.tree import Node, name
 from symq.numeric.quantities import numbers
 from symq.solve.equations import balance_equations, shown
 from symq.solve.methods import solution
 from symq.solve.solution import Equation, Step
 from symq.verify.claim import Claim
-from symq.verify.derive import BUG
+from symq.verify.derive import BUG, derived
 from symq.verify.judge import judge
-from symq.verify.result import Result, worst
+from symq.verify.result import VERIFIED, Result, worst
 from symq.verify.samples import sample
 
 _MOST_EQUATIONS = 400
@@ -55,9 +58,24 @@ def equations(model: Model) -> Result:
     )
 
 
+def _of_fluid(fluid: Fluid, always: Result) -> Result:
+    """It is stable if its peaks are bounded. A mean inflow below the outflow is not enough for that."""
+    peak = derived(fluid, Quantity("peak", CYCLE))
+    if peak.verdict not in VERIFIED or peak.expr is None:
+        return Result("stability", "undecided", reason=peak.reason)
+    result = replace(always, verdict=peak.verdict, conditions=peak.conditions, evidence=peak.evidence)
+    if not peak.expr.has(CYCLE):
+        return replace(result, reason="every cycle has the same peak")
+    reason = f"the peak of cycle `k` is {quoted(peak.expr)}, which has no bound"
+    return replace(result, expr=sp.false, formula=Formula(name("never")), reason=reason)
+
+
 def stability(model: Model, *, steps: bool = False) -> Result:
     """The condition, confirmed by cutting the chain off at points on either side of it."""
     always = Result("stability", "proved", sp.true, formula=Formula(name("always")), subject=None)
+    model = underlying(model)
+    if isinstance(model, Fluid):
+        return _of_fluid(model, always)
     if all(variable.high != sp.oo for variable in observer(model).variables):
         return replace(always, reason="the number of states is finite")
     try:

@@ -1,0 +1,98 @@
+"""Infinitely many servers, and customers whose types follow a Markov chain. Each type has its service law."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+
+from symq import limits
+from symq.algebra.rational import cancel
+from symq.errors import InputError, LimitError, located
+from symq.models.chain import state_symbol
+from symq.models.graph import classes
+from symq.models.laws import Law
+from symq.models.queue import Queue, made_concrete, times_in_words
+from symq.models.values import distinct, positive
+from symq.notation.layout import plain, quoted
+
+NEXT = state_symbol("next")
+"""The type of the next customer to arrive, from 1."""
+
+
+@dataclass(frozen=True, repr=False)
+class TypedQueue(Queue):
+    """`switch[i][j]` is the probability that a customer of type i is followed by one of type j.
+
+    With `shuffled`, the chain's types are dealt to the arrivals so far in a random order, not in turn.
+    `service` is the first type's law.
+    """
+
+    types: tuple[Law, ...] = ()
+    switch: tuple[tuple[sp.Expr, ...], ...] = ()
+    shuffled: bool = False
+
+    is_markovian = False
+    renewal = None
+    is_mg1 = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (self.servers, self.capacity, self.sources) != (sp.oo,) * 3 or not self.has_poisson_arrivals:
+            raise InputError('types of service need Poisson arrivals and servers = "inf"; otherwise write a [chain]')
+        _ = self.conditions
+
+    @property
+    def laws(self) -> tuple[Law, ...]:
+        return (*self.arrivals, *self.types)
+
+    @property
+    def matrix(self) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix(self.switch)
+
+    def kernel(self, x: sp.Expr) -> sp.ImmutableMatrix:
+        """Entry (i, j): the probability that type i is served within x, and is followed by type j."""
+        return sp.ImmutableMatrix(sp.diag(*(law.distribution(x) for law in self.types))) * self.matrix
+
+    @cached_property
+    def conditions(self) -> tuple[sp.Basic, ...]:
+        found, size = list(Queue.conditions.func(self)), len(self.types)
+        with located("switch"):
+            if size > limits.TYPES:
+                raise LimitError(f"more types than the limit of {limits.TYPES}")
+            if len(self.switch) != size or any(len(row) != size for row in self.switch):
+                raise InputError(f"for {size} types it needs {size} rows of {size} probabilities")
+        for number, row in enumerate(self.switch, 1):
+            for entry in row:
+                found += positive(f"switch: a probability in row {number}", entry, or_zero=True)
+            if (total := cancel(sp.Add(*row))) != 1:
+                raise InputError(f"switch: row {number} adds up to {plain(total)}, not to 1")
+        parts = classes([{j: p for j, p in enumerate(row) if p != 0} for row in self.switch])
+        if len(parts) > 1:
+            closed = next(members for members, is_closed in parts if is_closed)
+            lost = next(j for j in range(size) if j not in closed)
+            raise InputError(f"switch: it is reducible, since type {closed[0] + 1} never leads to type {lost + 1}")
+        return distinct(found)
+
+    def _symbols(self) -> set[sp.Symbol]:
+        return super()._symbols() | set(sp.Tuple(*self.switch).free_symbols)
+
+    def _changes(self, values: Mapping[sp.Symbol, sp.Expr], laws: Mapping[str, Law]) -> dict[str, object]:
+        return super()._changes(values, laws) | {
+            "types": tuple(made_concrete(law, values, laws) for law in self.types),
+            "switch": tuple(tuple(entry.xreplace(values) for entry in row) for row in self.switch),
+        }
+
+    @property
+    def _service_words(self) -> str:
+        laws = " and ".join(f"{times_in_words(law)} for type {number}" for number, law in enumerate(self.types, 1))
+        order = ", and dealt to the arrivals in a random order" * self.shuffled
+        return f"{laws}, the types drawn from a Markov chain with the matrix {quoted(self.matrix)}{order}"
+
+
+def as_typed(queue: Queue) -> TypedQueue | None:
+    """The queue, if it is M/G/inf with one type or more."""
+    sizes = (queue.servers, queue.capacity, queue.sources)
+    if type(queue) is Queue and sizes == (sp.oo,) * 3 and queue.has_poisson_arrivals:
+        return TypedQueue(queue.arrivals, queue.service, sp.oo, types=(queue.service,), switch=((sp.S.One,),))
+    return queue if isinstance(queue, TypedQueue) else None
