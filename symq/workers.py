@@ -125,9 +125,9 @@ def run(
 class _Pickler(pickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         # Otherwise SymPy evaluates a relation anew as it is loaded, and 0 <= n comes back as True.
-        is_relation = type(thing).__module__ == "sympy.core.relational"
         kind: Any = type(thing)
-        return (partial(kind, evaluate=False), thing.args) if is_relation else NotImplemented
+        as_it_is = kind.__module__ in ("sympy.core.relational", "sympy.functions.elementary.exponential")
+        return (partial(kind, evaluate=False), thing.args) if as_it_is else NotImplemented
 
 
 def _pickled(thing: object) -> bytes:

@@ -87,7 +87,10 @@ class Evaluator:
         digits: int,
         values: Mapping[sp.Symbol, Number],
         unknown: Callable[[Unknown, "Evaluator"], Number] | None = None,
+        negligible: float = 0,
     ) -> None:
+        """A series ends where its terms are `negligible` shares of it, or are lost in rounding."""
+        self._negligible = negligible
         self.digits, self.ctx, self.values, self._unknown = digits, context(digits), values, unknown
         self._known: dict[sp.Basic, Number] = dict(values)
         self._outer: Evaluator | None = None
@@ -96,12 +99,12 @@ class Evaluator:
 
     def at(self, values: Mapping[sp.Symbol, Number]) -> "Evaluator":
         """An evaluator with more values, which leaves to this one whatever does not depend on them."""
-        inner = Evaluator(self.digits, {**self.values, **values}, self._unknown)
+        inner = Evaluator(self.digits, {**self.values, **values}, self._unknown, self._negligible)
         inner._outer, inner._own, inner._ranges = self, frozenset(values), self._ranges
         return inner
 
     def finer(self, digits: int) -> "Evaluator":
-        return Evaluator(digits, self.values, self._unknown)
+        return Evaluator(digits, self.values, self._unknown, self._negligible)
 
     def real(self, expr: sp.Expr) -> Number:
         return inexact(self(expr), self.ctx)
@@ -238,7 +241,8 @@ class Evaluator:
             return self.ctx.gammainc(self.real(expr.args[0]), 0, self.real(expr.args[1]))
         elif (name := _FUNCTIONS.get(expr.func, "")) == "":
             raise NoMethodError(f"symq cannot evaluate {expr.func.__name__}")
-        if any(abs(self.real(arg)) > 1e18 for arg in expr.args) and name != "log":
+        harmless = name == "log" or (name == "exp" and (x := self.real(expr.args[0])).real < 0 and self.ctx.mag(x) < 9999)
+        if any(abs(self.real(arg)) > 1e18 for arg in expr.args) and not harmless:
             raise NoMethodError("an argument is too large to evaluate")
         value = getattr(self.ctx, name)(*(self.real(arg) for arg in expr.args))
         if not self.ctx.isfinite(value):
@@ -289,7 +293,7 @@ class Evaluator:
                     if len(sizes) == 3 and sizes[2] - sizes[1] > 1.9 * (sizes[1] - sizes[0]) > 8:
                         raise DivergenceError("the terms of a sum grow geometrically, so it seems to be infinite")
                 change = abs(value / total if total else value) if adding else abs(value - 1)
-                quiet = quiet + 1 if change <= self.ctx.eps else 0
+                quiet = quiet + 1 if change <= (self._negligible or self.ctx.eps) else 0
                 if quiet >= (16 if total else 1000):
                     return total
         if last is None:

@@ -7,10 +7,11 @@ from itertools import pairwise
 from typing import Any
 
 import sympy as sp
-from flint import acb, arb
+from flint import acb, acb_mat, arb
 from sympy.core.relational import Relational
 
 from symq.algebra.balls import Ball, bessel_i
+from symq.algebra.matrices import Entry
 from symq.algebra.rational import polynomial_coefficients
 from symq.algebra.sums import unroll
 from symq.algebra.unknown import Abbreviation, Unknown
@@ -62,6 +63,8 @@ def _integrate(
 
     def panel(a: Ball, b: Ball, scale: Ball, orders: Sequence[int] = (16, 32)) -> Ball:
         middle, half = (a + b) / 2, (b - a) / 2
+        if half < abs(middle) * arb(2) ** -70:  # at the very end of an outer integral; its nodes would coincide
+            return acb(0)
         for order in orders:
             fine, rough = (
                 [half * weight * integrand((middle + half * x).mid()) for x, weight in rule]
@@ -113,6 +116,9 @@ class _Compiler:
         return self._made[expr, bound]
 
     def _new(self, expr: sp.Expr, bound: tuple[sp.Symbol, ...]) -> Compiled:
+        if isinstance(expr, sp.Tuple):  # the rows of a matrix, whose exponential all its entries share
+            rows = [[self(entry, bound) for entry in row] for row in expr]
+            return lambda values: acb_mat([[entry(values).mid() for entry in row] for row in rows]).exp()
         if not bound:
             return lambda _: acb(self.otherwise(expr, {}))
         if expr.is_Symbol:
@@ -123,6 +129,9 @@ class _Compiler:
             return self.integral(expr, bound)
         if isinstance(expr, sp.Sum) and (terms := self._terms(expr, bound)) is not None:
             return self(terms, bound)
+        if isinstance(expr, Entry) and len(expr.args) == 3:
+            whole, place = self(expr.args[0], bound), (int(expr.args[1]), int(expr.args[2]))
+            return lambda values: whole(values)[place]
         if expr.is_Pow and expr.exp.is_Integer:
             base, power = self(expr.base, bound), int(expr.exp)
             return lambda values: base(values) ** power

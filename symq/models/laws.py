@@ -166,14 +166,15 @@ class Law:
         def against_law(part: sp.Basic) -> bool:
             if not isinstance(part, sp.Integral) or self.is_abstract or part.limits[0][1:] != (0, sp.oo):
                 return False
-            return Distribution(name + "'", part.variables[0]) in sp.Mul.make_args(part.function)
+            return _is_factor(Distribution(name + "'", part.variables[0]), part.function)
 
         def expected(integral: sp.Integral) -> sp.Expr:
-            x = integral.variables[0]
-            return self.expectation(integral.function / Distribution(name + "'", x), x)
+            x, outer = integral.variables[0], integral.limits[1:]
+            mean = self.expectation(integral.function.xreplace({Distribution(name + "'", x): sp.S.One}), x)
+            return sp.Integral(mean, *outer) if outer else mean
 
         def value(function: LawFunction) -> sp.Expr:
-            (argument,) = function.arguments
+            argument = self.realised(function.arguments[0], name)
             if isinstance(function, Moment):
                 return self.moment(int(argument))
             if isinstance(function, Transform):
@@ -196,6 +197,14 @@ class Law:
             return f"[{', '.join(map(plain, argument))}]" if isinstance(argument, sp.Tuple) else plain(argument)
 
         return f"{self.kind}({', '.join([self.name] * self.is_abstract + [shown(a) for a in self.arguments])})"
+
+
+def _is_factor(part: sp.Expr, whole: sp.Expr) -> bool:
+    """Of the whole, or of each term of a sum that it is."""
+    if isinstance(whole, sp.Sum):
+        return _is_factor(part, whole.function)
+    holding = [factor for factor in whole.args if factor.has(part)]
+    return whole == part or (whole.is_Mul and len(holding) == 1 and _is_factor(part, holding[0]))
 
 
 def _law(kind: str, arguments: Sequence[Any]) -> Law:

@@ -59,8 +59,9 @@ def path_chain(model: Model) -> Chain | None:
     model = underlying(model)
     if (chain := markov_chain(model)) is not None:
         return chain if len(chain.variables) == 1 else None
-    silent = isinstance(model, Queue) and (model.renewal or isinstance(model, AveragedQueue))
-    return between_renewals(model) if isinstance(model, Queue) and silent and model.service.is_exponential else None
+    if isinstance(model, AveragedQueue) and model.service.is_exponential:  # deaths take no heed of the room
+        return between_renewals(replace(model, capacity=sp.oo))
+    return between_renewals(model) if isinstance(model, Queue) and model.renewal else None
 
 
 def pooled(model: Model) -> Model:

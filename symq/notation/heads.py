@@ -130,7 +130,9 @@ class HeadReader:
             if (item.kind not in ("word", "number", "name") and not item.is_sign("_")) or (run and item.spaced):
                 break
             run.append(item)
-        if run and not run[-1].is_sign("_") and (not self.latex or self.scope.spelling(f"{head.base}_{flatten(run)}")):
+        whole = f"{head.base}_{flatten(run)}"
+        known = self.scope.spelling(whole) or Signature(whole, 0, True) in self.scope.functions
+        if run and not run[-1].is_sign("_") and (known or not self.latex):
             del self.items[-len(run) :]
             return run
         if self.latex and run and run[0].kind == "number" and len(run[0].text) > 1:

@@ -28,7 +28,7 @@ from symq.notation.tree import Node
 RELATIONS = {"=": sp.Eq, "!=": sp.Ne, "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
 _CONSTANTS = {"e": sp.E, "pi": sp.pi, "inf": sp.oo, "otherwise": sp.true, "else": sp.true}
 _FUNCTIONS: dict[str, tuple[Callable[..., sp.Expr], int | None]] = {
-    "exp": (lambda x: matrices.exponential(x) if x.is_Matrix else sp.exp(x), 1),
+    "exp": (lambda x: matrices.exponential(x) if x.is_Matrix else _exp(x), 1),
     "ln": (sp.log, 1), "log": (sp.log, 1), "sqrt": (sp.sqrt, 1), "sin": (sp.sin, 1),
     "cos": (sp.cos, 1), "tan": (sp.tan, 1), "sinh": (sp.sinh, 1), "cosh": (sp.cosh, 1), "tanh": (sp.tanh, 1),
     "abs": (sp.Abs, 1), "floor": (sp.floor, 1), "ceil": (sp.ceiling, 1), "gamma": (sp.gamma, 1),
@@ -137,7 +137,7 @@ class Reader:
             and any(p.exp.is_number and not p.exp.is_Rational for p in exponent.atoms(sp.Pow, sp.exp))
         ):
             raise LimitError("a tower of exponents is past the limits")
-        return base**exponent
+        return _exp(exponent) if base == sp.E else base**exponent
 
     def _factorial(self, node: Node) -> sp.Expr:
         return self._applied("factorial", sp.factorial, 1, node)
@@ -235,6 +235,11 @@ class Reader:
     def _either(self, node: Node) -> sp.Expr:
         first, second = (printer.text(tree.readings(child)[0]) for child in node.children)
         raise InputError(f"it may mean {first} or {second}; add brackets")
+
+
+def _exp(x: sp.Expr) -> sp.Expr:
+    """SymPy would sum a series of numbers to see what kind of number it is, which can take for ever."""
+    return sp.exp(x, evaluate=not (x.is_number and x.has(sp.Sum, sp.Product, sp.Integral)))
 
 
 def _entrywise(function: Callable[[sp.Expr], sp.Expr], value: sp.Expr) -> sp.Expr:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from itertools import pairwise, product
+from operator import mul
 from typing import Any
 
 import flint
@@ -131,18 +132,19 @@ class _Ages:
             halvings = 20 + max(0, int(float((2 * self.rate * length + 1).log()) / math.log(2)))
             scale, size = self.rate / arb(2) ** halvings, range(self.size)
             counted = [(z - 1) * _served_by(one, length) + length for one in self.queue.types]
-            step = np.array(
-                [[(counted[i] * arb(self.switch[i][j]) - length * (i == j)) * scale for j in size] for i in size]
-            )
-            total = term = np.array([[z * 0 + int(i == j) for j in size] for i in size])
+            step = [[(counted[i] * arb(self.switch[i][j]) - length * (i == j)) * scale for j in size] for i in size]
+            total = term = [[z * 0 + int(i == j) for j in size] for i in size]
             for n in range(1, 2 + self.forward.bits // 7):
-                total = total + (term := term @ step / n)
+                term = [[entry / n for entry in row] for row in _product(term, step)]
+                total = [[total[i][j] + term[i][j] for j in size] for i in size]
             for _ in range(halvings):
-                total = np.array(
-                    [[arb_series([c.mid() for c in entry.coeffs()]) for entry in row] for row in total @ total]
-                )
-            ends = np.array([arb_series(list(column)) for column in law.T]) @ total
+                total = [[arb_series([c.mid() for c in e.coeffs()]) for e in row] for row in _product(total, total)]
+            (ends,) = _product([[arb_series(list(column)) for column in law.T]], total)
             return [ends[j][n] for n in range(self.top + 1) for j in size]
+
+
+def _product(left: list[list[Any]], right: list[list[Any]]) -> list[list[Any]]:
+    return [[sum(map(mul, row, column)) for column in zip(*right, strict=True)] for row in left]
 
 
 _ages = lru_cache(maxsize=32)(_Ages)

@@ -43,6 +43,8 @@ class Backend(ABC):
     """Whether its route is by quadrature or differential equations, and so is compared to fewer digits."""
     most_digits: int | None = None
     """The digits that it has at any precision, if it works in floats."""
+    has_transitions = False
+    """Whether `special` gives `transition`, more quickly than the general route does."""
 
     def __init__(self, digits: int, most: int) -> None:
         self.digits, self.ctx, self.most = digits, context(digits), most

@@ -77,7 +77,7 @@ class Forward:
                     start, length = (start + length).mid(), (length * 1.25).mid()
                 else:
                     length = (length * 0.7).mid()
-                if len(steps) > _MOST_STEPS or length < tiny or not np.isfinite(sizes).all():
+                if len(steps) > _MOST_STEPS or (length < tiny and not settled) or not np.isfinite(sizes).all():
                     raise NoMethodError("the rates and the times are too far apart for the numeric backend")
         return steps
 

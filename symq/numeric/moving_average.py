@@ -22,7 +22,7 @@ from symq.numeric.nodes import Array, Deaths, rule
 _COUNTS = (6, 9, 12, 15, 19, 24, 30, 38, 48, 60, 76, 96)
 _NEGLIGIBLE, _ROUNDING = 1e-22, 2e-13
 _MOST_LEVELS, _MOST_ENTRIES, _MOST_WORK = 1200, 4e7, 1.5e9
-_KRYLOV = 60
+_KRYLOV, _LEAST_LEVELS = 60, 40
 
 
 class _Values:
@@ -52,7 +52,7 @@ class _Chain:
         self.order, rate = len(self.terms) - 1, float(as_rational(queue.service.rate))
         slopes = None if queue.weights is None else [term.xreplace({U: sp.S.One}) for term in self.terms]
         self.slopes = slopes and [float(as_rational(slope)) for slope in slopes]
-        self.deaths = Deaths(int(min(queue.servers, top)), rate, top)
+        self.deaths = _deaths(queue, top)
         self.load = float(as_rational(queue.arrival_rate)) / rate
         busy = min(self.deaths.servers, 2 * self.load + 4)
         nodes, weights = rule(queue.arrivals[0], count, busy * rate * sum(self.slopes or []), slopes is not None)
@@ -112,7 +112,7 @@ class _Chain:
         for _ in range(8):
             scale = np.maximum(abs(law).reshape(-1, size).sum(0), 1e-200)
             residual = (self._step(law, axes) - law) / scale
-            if abs(residual).reshape(-1, size).sum(0).max() < 4e-15:
+            if abs(residual).reshape(-1, size).sum(0).max() < 2e-14:
                 return law
             coarse = np.linalg.inv((np.eye(size) - self._renewal + self.guess) * np.divide.outer(scale, scale))
 
@@ -173,16 +173,27 @@ def _gmres(apply: Callable[[Array], Array], target: Array) -> Array:
 _chain = lru_cache(maxsize=48)(_Chain)
 
 
+@lru_cache(maxsize=16)
+def _deaths(queue: AveragedQueue, top: int) -> Deaths:
+    return Deaths(int(min(queue.servers, top)), float(as_rational(queue.service.rate)), top)
+
+
+@lru_cache(maxsize=256)
+def _transitions(queue: AveragedQueue, top: int, time: float) -> Array:
+    return _deaths(queue, top).after(np.array([time]))[0]
+
+
 @lru_cache(maxsize=256)
 def _top(queue: AveragedQueue) -> int:
     """The room, or a level that the first guess all but never reaches."""
-    top = 32 + queue.order
+    top, negligible = 32 + queue.order, _NEGLIGIBLE * (1e4 if queue.order > 2 else 1)
     while top < queue.room:
         guess = _Chain(queue, _COUNTS[2], top).guess
-        if guess[-1] < _NEGLIGIBLE:
-            return max(int(np.nonzero(guess > _NEGLIGIBLE)[0][-1]) + 2 * queue.order + 2, 16)
+        if guess[-1] < negligible:
+            reached = int(np.nonzero(guess > negligible)[0][-1])
+            return int(min(max(reached + 2 * queue.order + 2, _LEAST_LEVELS), queue.room))
         fall = np.log(guess[top // 2] / guess[-1]) / (top - top // 2)
-        needed = top + np.log(guess[-1] / _NEGLIGIBLE) / fall if fall > 0 and top > 2 * queue.servers else 2 * top
+        needed = top + np.log(guess[-1] / negligible) / fall if fall > 0 and top > 2 * queue.servers else 2 * top
         if (top := int(min(needed + 8, queue.room))) > _MOST_LEVELS:
             raise NoMethodError(f"the numeric backend would need more than {_MOST_LEVELS:,} levels")
     return int(queue.room)
@@ -190,7 +201,7 @@ def _top(queue: AveragedQueue) -> int:
 
 class AveragedBackend(Estimating):
     route = "a truncated chain on the level and the last values of U"
-    most_digits = 12
+    most_digits, has_transitions = 12, True
 
     def __init__(self, queue: AveragedQueue, digits: int, most: int) -> None:
         super().__init__(digits, most)
@@ -199,26 +210,28 @@ class AveragedBackend(Estimating):
     def _refined(self, value: Callable[[_Chain], float], top: int, size: float, key: object) -> Number:
         """The value on finer rules until it settles. `size` is how much the top level would weigh in it."""
         exact = all(part.shape == "fixed" for part in self.queue.arrivals[0].parts)
-        before = None
+        before, last = np.inf, np.inf
         with np.errstate(under="ignore"):
             for count in _COUNTS:
                 chain = _chain(self.queue, count, top)
                 now = float(value(chain))
-                change = 0 if exact else abs(now - before) if before is not None else np.inf
-                if change <= 5e-12 * abs(now) + 1e-18:
+                change = 0 if exact else abs(now - before)
+                # A change is the error of the rule before. If they fall fast, the next is smaller by as much again.
+                error = 10 * change * change / last if change < last / 100 < np.inf else change
+                if error <= 1e-12 * abs(now) + 1e-18 or change <= 5e-12 * abs(now):
                     cut = float(chain.found[-1]) * size * bool(top < self.queue.room)
-                    return self.blurred(self.ctx.mpf(now), change + cut + _ROUNDING * abs(now), key)
-                before = now
+                    return self.blurred(self.ctx.mpf(now), error + cut + _ROUNDING * abs(now), key)
+                before, last = now, change
         raise NoMethodError("the numeric backend's quadrature has not converged")
 
     def _top_for(self, level: int) -> int:
         top = _top(self.queue)
-        return top if level < top or level > _MOST_LEVELS // 2 else int(min(level + top, self.queue.room))
+        return top if level < top or level > _MOST_LEVELS // 2 else int(min((level // top + 2) * top, self.queue.room))
 
     def average(self, kind: str, function: sp.Expr, *arguments: sp.Expr) -> Number:
         top, at = self._top_for(past(function) - 16), compiled(function, self.symbols, self._real)
         values = np.array([float(at((level,))) for level in range(top + 1)])
-        if not np.isfinite(values).all() or abs(values[-1]) > 1e10 * max(abs(values[: top // 2]).max(), 1):
+        if not np.isfinite(values).all() or abs(values[-1]) > 1e10 * max(abs(values[: top // 2 + 1]).max(), 1):
             raise NoMethodError("the quantity grows too fast with the level for the numeric backend")
         law = (lambda chain: chain.found) if kind == "renewal" else (lambda chain: chain.over_time)
         return self._refined(lambda chain: law(chain) @ values, top, max(1, abs(values[-1])), function)
@@ -242,6 +255,14 @@ class AveragedBackend(Estimating):
         return near
 
     def special(self, name: str, arguments: Sequence[Number]) -> Number:
+        if name == "transition":
+            i, j, time = int(arguments[0]), int(arguments[1]), float(arguments[2])
+            if not 0 <= i <= _MOST_LEVELS or time < 0:
+                raise NoMethodError("a transition must start in a state of the chain, and time must run forwards")
+            if not 0 <= j <= i:
+                return fmpq(0)
+            value = self.ctx.mpf(_transitions(self.queue, 64 * (i // 64 + 1), time)[i, j])
+            return self.blurred(value, _ROUNDING * value, (i, j))
         if name == "jump" and 0 <= (i := int(arguments[0])) <= self.queue.room:
             j, top = int(arguments[1]), int(min(32 * (i // 32 + 1) + 1, self.queue.room))
             return (
@@ -252,4 +273,7 @@ class AveragedBackend(Estimating):
         j, last = int(arguments[0]), tuple(map(float, arguments[1:]))
         if not 0 <= j <= self.queue.room:
             return fmpq(0)
-        return self._refined(lambda chain: chain.given(last)[j : j + 1].sum(), _top(self.queue), 1, j)
+        top = _top(self.queue)
+        # Past the cut a level holds less than the cut does, and the less the further out it is.
+        fall = 1 if j <= top else float(np.divide(*_chain(self.queue, _COUNTS[0], top).guess[[top // 2 + 1, top // 2]]))
+        return self._refined(lambda chain: chain.given(last)[j : j + 1].sum(), top, min(fall, 1) ** max(j - top, 0), j)

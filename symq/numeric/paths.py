@@ -40,12 +40,12 @@ def _from(chain: Chain, level: int) -> Chain:
 
 
 @lru_cache(maxsize=256)
-def _counting(chain: Chain, most: int, ticks: int = 0) -> Chain:
+def _counting(chain: Chain, most: int, ticks: int = 0, slow: sp.Rational = _SLOW) -> Chain:
     """From one above the lowest level; it counts the entries into that level, and the slow ticks while above it."""
     if most > _MOST_ENTRIES:
         raise NoMethodError(f"the numeric backend counts {_MOST_ENTRIES} entries at most")
     n, low, _ = chain.variables[0]
-    events = [Event(_SLOW, ((_TICKS, _TICKS + 1),), (n > low) & (ticks > _TICKS))] * bool(ticks)
+    events = [Event(slow, ((_TICKS, _TICKS + 1),), (n > low) & (ticks > _TICKS))] * bool(ticks)
     for event in chain.events:
         entry = sp.Min(_ENTRIES + indicator((n > low) & sp.Eq(event.after(n), low)), most)
         events.append(replace(event, change=(*event.change, (_ENTRIES, entry)), when=event.when & (most > _ENTRIES)))
@@ -86,7 +86,8 @@ def path_quantity(chain: Chain, name: str, arguments: Sequence[Number], ctx: Con
         waited = _restarted(_counting(chain, 1, k - 1), one, sp.Eq(n, low), busy * _is(_TICKS, k - 1), 1 - busy, ctx)
         return waited * ctx.factorial(k) / inexact(fmpq(1, _SLOW.q), ctx) ** (k - 1)
     if stem == "busy_time" and counts:
-        return mean_at(_counting(chain, k + 1, 1), _is(_ENTRIES, k) * _is(_TICKS, 1), last, ctx) * _SLOW.q
+        slow = sp.Rational(1, 10 ** (ctx.dps + 10))  # any slower, and the cut would have to be further out
+        return mean_at(_counting(chain, k + 1, 1, slow), _is(_ENTRIES, k) * _is(_TICKS, 1), last, ctx) * slow.q
     if stem.startswith("busy_time"):
         watched, function, order = _from(chain, low + 1), busy, -1
     elif stem.startswith(("busy", "cycle")):

@@ -62,12 +62,12 @@ class Numbers:
     def __init__(self, model: Model, digits: int, most: int = limits.STATES, backend: Backend | None = None) -> None:
         self.model, self.digits = model, digits
         self.backend = backend or backend_for(model, digits, most)
-        self._known: dict[Unknown, Number] = {}
-        self._is_special: dict[tuple[str, int], bool] = {}
+        self._known: dict[object, Number] = {}
+        self._special_kinds: set[tuple[str, int]] = set()
 
     def evaluator(self, values: Mapping[sp.Symbol, Number]) -> Evaluator:
         """An evaluator for formulas in this model's quantities."""
-        return Evaluator(self.digits, values, self._unknown)
+        return Evaluator(self.digits, values, self._unknown, 1e-18 if self.backend.most_digits else 0)
 
     def _unknown(self, atom: Unknown, evaluate: Evaluator) -> Number:
         if isinstance(atom, Average):
@@ -79,20 +79,19 @@ class Numbers:
         arguments = [evaluate(argument) for argument in atom.arguments]
         if any(not isinstance(argument, fmpq) and argument.imag for argument in arguments):
             raise NoMethodError("the numeric backend takes real arguments only")
-        kind = atom.name, len(arguments)
-        if self._is_special.get(kind) and not all(isinstance(argument, fmpq) for argument in arguments):
-            return self._special(atom.name, arguments)
-        concrete = Quantity(atom.name, *map(_as_sympy, arguments))
-        if concrete not in self._known:
-            meaning = definition(self.model, concrete)
-            self._is_special[kind] = meaning == concrete
-            self._known[concrete] = (
-                self._special(atom.name, arguments) if meaning == concrete else self.evaluator({})(meaning)
-            )
-        return self._known[concrete]
+        kind, key = (atom.name, len(arguments)), (atom.name, *map(_hashed, arguments))
+        if key not in self._known:
+            if kind not in self._special_kinds:
+                concrete = Quantity(atom.name, *map(_as_sympy, arguments))
+                if (meaning := definition(self.model, concrete)) != concrete:
+                    return self._known.setdefault(key, self.evaluator({})(meaning))
+                self._special_kinds.add(kind)
+            self._known[key] = self._special(atom.name, arguments)
+        return self._known[key]
 
     def _special(self, name: str, arguments: Sequence[Number]) -> Number:
-        if name.rstrip("'") in PATH_QUANTITIES and (chain := path_chain(self.model)) is not None:
+        own = name == "transition" and self.backend.has_transitions
+        if name.rstrip("'") in PATH_QUANTITIES and not own and (chain := path_chain(self.model)) is not None:
             from symq.numeric.paths import path_quantity
 
             return path_quantity(chain, name, arguments, self.backend.ctx)
@@ -100,6 +99,10 @@ class Numbers:
             more = Quantity.keyed("P", [("N", ">")], [_as_sympy(arguments[0])])
             return numbers(pooled(self.model), self.digits, self.backend.most).evaluator({})(more)
         return self.backend.tail_ratio() if name == "T" else self.backend.special(name, arguments)
+
+
+def _hashed(number: Number) -> object:
+    return (int(number.p), int(number.q)) if isinstance(number, fmpq) else number  # FLINT's own hash is slow
 
 
 def _as_sympy(number: Number) -> sp.Rational:

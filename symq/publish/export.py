@@ -15,7 +15,8 @@ from symq.files import read_text, require_writable, write_atomically
 from symq.notation import printer
 from symq.notation.layout import Formula, formula, plain
 from symq.notation.tree import Node, number
-from symq.publish import figures, python
+from symq.publish import python
+from symq.publish.curves import Curve, curves
 from symq.publish.exported import WIDTHS, Exported, exported, slug
 from symq.publish.paper import Item, Paper, Plot, Section
 from symq.publish.report import template
@@ -74,7 +75,7 @@ def export(
     if twice := [key for key, count in Counter(key for key, _, _ in work).items() if count > 1]:
         raise InputError(f"the key {twice[0]} is used twice")
     tasks: list[Callable[[], Any]] = [
-        partial(exported, section, entry, at) if isinstance(entry, Item) else partial(figures.curves, section, entry)
+        partial(exported, section, entry, at) if isinstance(entry, Item) else partial(curves, section, entry)
         for _, section, entry in work
     ]
     outcomes = workers.run(
@@ -155,11 +156,12 @@ def _macros(key: str, tex: Typesetter, result: Result, equation: Formula, right:
     return [rf"\symqset{{{key}}}{{{name}}}{{{text}}}%" for name, text in parts.items()]
 
 
-def _figure(key: str, section: Section, plot: Plot, curves: list[figures.Curve]) -> str:
+def _figure(key: str, section: Section, plot: Plot, drawn: list[Curve]) -> str:
     current = section.setting(plot.lets)
     macros: Any = template("common.tex.jinja").module
     tex = Typesetter(current.scope, current.definitions)
-    body = macros.table(tex, plot, curves) if plot.kind == "table" else macros.plot(tex, plot, curves, True)
+    body = macros.table(tex, plot, drawn) if plot.kind == "table" else macros.plot(tex, plot, drawn, True)
+    source = "closed forms, confirmed by the numeric backend" if any(c.closed for c in drawn) else "the numeric backend"
     words = " ".join(prose(current.model.words).split())
-    lines = [f"% key {key}", f"% model: {words}", "% values: from the numeric backend"]
+    lines = [f"% key {key}", f"% model: {words}", f"% values: from {source}"]
     return "\n".join([*lines, rf"\symqset{{{key}}}{{{plot.kind}}}{{%", str(body).strip() + "}%"])

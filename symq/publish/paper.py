@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from symq import limits
 from symq.errors import InputError, did_you_mean, excerpt, located
 from symq.models.model import Model
 from symq.models.modelfile import load
@@ -32,6 +33,8 @@ class Item:
     correction: str = ""
     steps: bool = False
     key: str = ""
+    follows: bool = True
+    """Whether it is expected to follow from its section's premise."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Plot:
     log: bool
     lets: tuple[str, ...]
     key: str = ""
+    points: int = 41
 
 
 def _checked_key(key: str) -> str:
@@ -69,6 +73,7 @@ class Section:
     lets: tuple[str, ...] = ()
     note: str = ""
     diagram: bool = True
+    premise: tuple[str, Model] | None = None
     entries: list[Item | Plot] = field(default_factory=list)
 
     def setting(self, lets: Sequence[str] = ()) -> Setting:
@@ -94,9 +99,10 @@ class Section:
         correction: str = "",
         let: str | Sequence[str] = (),
         key: str = "",
+        follows: bool = True,
     ) -> None:
         """A formula as printed. By default it is expected to hold. A `correction` is judged too, and must hold."""
-        self._add(Item("claim", label, formula, _texts(let), expect, note, correction, key=_checked_key(key)))
+        self._add(Item("claim", label, formula, _texts(let), expect, note, correction, False, _checked_key(key), follows))
 
     def condition(
         self, label: str, formula: str, *, expect: str | None = None, note: str = "", let: str | Sequence[str] = ()
@@ -134,11 +140,15 @@ class Section:
         log: bool = False,
         let: str | Sequence[str] = (),
         key: str = "",
+        points: int = 41,
     ) -> None:
         """The formulas `y` against a parameter or a defined name `x`, once for each set of values in `curves`."""
         if len(span) != 2:
             raise InputError("the span of a plot has two ends")
-        self._add_figure(Plot("plot", _texts(y), x, span, tuple(curves), at or {}, caption, log, _texts(let), key))
+        if not isinstance(points, int) or not 2 <= points <= limits.TABLE_ROWS:
+            raise InputError(f"a plot has from 2 to {limits.TABLE_ROWS} points")
+        made = Plot("plot", _texts(y), x, span, tuple(curves), at or {}, caption, log, _texts(let), key, points)
+        self._add_figure(made)
 
     def table(
         self,
@@ -183,11 +193,20 @@ class Paper:
         let: str | Sequence[str] = (),
         note: str = "",
         diagram: bool = True,
+        premise: tuple[str, str | PathLike[str] | Model] | None = None,
     ) -> Section:
+        """`premise` is the label of a formula and a model in which it holds. Each entry is then judged in both."""
         with located(excerpt(title)):
-            made = Section(
-                title, load(Path(model) if isinstance(model, PathLike) else model), _texts(let), note, diagram
-            )
+            if premise is not None and not (isinstance(premise, tuple) and len(premise) == 2):
+                raise InputError("a premise is a pair: its label, and a model in which it holds")
+            granted = premise and (premise[0], _loaded(premise[1]))
+            made = Section(title, _loaded(model), _texts(let), note, diagram, granted)
+            if granted and granted[1].parameters != made.model.parameters:
+                raise InputError("the model of the premise must have the same parameters as the section's")
             made.setting()
         self.sections.append(made)
         return made
+
+
+def _loaded(model: str | PathLike[str] | Model) -> Model:
+    return load(Path(model) if isinstance(model, PathLike) else model)

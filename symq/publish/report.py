@@ -15,7 +15,9 @@ from symq.files import require_writable, write_atomically
 from symq.models.vocabulary import GLOSSARY
 from symq.notation.layout import Formula
 from symq.notation.tree import number, relation
-from symq.publish import figures, pdf
+from symq.publish import pdf
+from symq.publish.curves import curves
+from symq.publish.diagram import diagram
 from symq.publish.paper import Item, Paper, Plot, Section
 from symq.publish.run import Finding, finding
 from symq.publish.typeset import Typesetter
@@ -51,8 +53,8 @@ def template(name: str) -> jinja2.Template:
 
 def _task(section: Section, entry: Item | Plot | None) -> Callable[[], Any]:
     if entry is None:
-        return lambda: [figures.diagram(section.setting().model) if section.diagram else None]
-    return partial(figures.curves, section, entry) if isinstance(entry, Plot) else partial(finding, section, entry)
+        return lambda: [diagram(section.setting().model) if section.diagram else None]
+    return partial(curves, section, entry) if isinstance(entry, Plot) else partial(finding, section, entry)
 
 
 def write_reports(

@@ -8,12 +8,15 @@ from symq.errors import located
 from symq.notation.atoms import Quantity
 from symq.notation.definitions import renamed
 from symq.notation.layout import Formula
+from symq.notation.tree import Node
 from symq.publish.paper import Item, Section
 from symq.verify import check
 from symq.verify.ask import answer
-from symq.verify.claim import ranges_shown, stated
-from symq.verify.derive import derived, in_authors_symbols
+from symq.verify.claim import Claim, ranges_shown, stated, with_ranges
+from symq.verify.derive import derived, in_authors_symbols, read_quantity
+from symq.verify.judge import judge
 from symq.verify.result import VERIFIED, Result, prose
+from symq.verify.samples import is_dear
 from symq.verify.setting import Setting
 
 
@@ -29,22 +32,52 @@ class Finding:
     def as_expected(self) -> bool:
         verdict = self.result.verdict
         corrected = self.correction is None or self.correction.verdict in VERIFIED
-        return corrected and (verdict in VERIFIED if self.item.expect is None else verdict == self.item.expect)
+        premise = self.result.premise
+        follows = premise is None or premise.verdict in (VERIFIED if self.item.follows else ("refuted",))
+        own = verdict in VERIFIED if self.item.expect is None else verdict == self.item.expect
+        return own and corrected and follows
 
 
 def finding(section: Section, item: Item, *, beside: bool = True) -> Finding:
     """With `beside`, a claim gets the derived formula to set beside it."""
+    if item.kind == "unchecked":
+        return Finding(item, Result("", "unchecked", reason=item.note))
+    if section.premise is None:
+        return _found(section, item, beside)
+    label, model = section.premise
+    granted = replace(section, model=model)
+    with located(prose(item.label)):
+        if item.kind != "derived":
+            found, premise = _found(section, item, False), check.judged(granted.setting(item.lets), item.text)
+            return replace(found, result=replace(found.result, premise=replace(premise, name=label)))
+        premise = replace(_found(granted, item, beside).result, name=label)
+        return Finding(item, _against_model(section.setting(item.lets), item.text, premise))
+
+
+def _against_model(current: Setting, quantity: str, premise: Result) -> Result:
+    """What was derived from a premise is no more than a claim about the model itself."""
+    if premise.verdict not in VERIFIED or premise.expr is None or premise.subject is None:
+        return Result("", "undecided", reason="no formula was derived from the premise", premise=premise)
+    left = read_quantity(current, quantity)[0]
+    right = premise.expr.xreplace({s: dict(current.scope.aliases).get(s.name, s) for s in premise.expr.free_symbols})
+    own = judge(Claim(current.model, left, "=", right, with_ranges(current.model, left, [])))
+    shown = {name: getattr(premise, name) for name in ("expr", "formula", "subject", "steps")}
+    return replace(own, premise=premise, **shown)
+
+
+def _found(section: Section, item: Item, beside: bool) -> Finding:
     with located(prose(item.label)):
         current = section.setting(item.lets)
-        if item.kind == "unchecked":
-            return Finding(item, Result("", "unchecked", reason=item.note))
         if item.kind == "derived":
             return Finding(
                 item, answer(section.model, item.text, (*section.lets, *item.lets), steps=item.steps and beside)
             )
         if item.kind == "condition":
             return Finding(item, check.consistent(current, [item.text]))
-        result = check.check(current, item.text)
+        # With a correction at hand, the search for the slip is not worth a large system or an integral at each try.
+        sides = check.read(current, item.text)[0].relation
+        beside = beside and not is_dear(current.model) and not _is_heavy(sides)
+        result = (check.check if beside or not item.correction else check.judged)(current, item.text)
         if not item.correction:
             return Finding(
                 item, result, _beside(current, item.text) if beside and result.verdict in VERIFIED else result.corrected
@@ -52,6 +85,10 @@ def finding(section: Section, item: Item, *, beside: bool = True) -> Finding:
         correction = check.check(current, item.correction)
         shown = replace(result, corrected=correction.formula) if correction.verdict in VERIFIED else result
         return Finding(item, shown, _beside(current, item.text) if beside else None, correction)
+
+
+def _is_heavy(node: Node) -> bool:
+    return any(part.kind == "integral" or (part.kind == "name" and part.text == "inf") for part in node.walk())
 
 
 def _beside(current: Setting, text: str) -> Formula | None:

@@ -19,7 +19,7 @@ from symq.models.modelfile import load
 from symq.models.transient import in_time
 from symq.models.values import number
 from symq.notation.names import canonical
-from symq.publish.figures import indices
+from symq.publish.curves import indices
 from symq.publish.paper import Paper
 from symq.verify.ask import STATEMENTS, usual_quantities
 from symq.verify.setting import setting

@@ -32,6 +32,8 @@ class InTime(Solution):
         if quantity.function != "transition":
             return super().special(quantity)
         start, end, time = quantity.arguments
+        if time == 0 and not quantity.order:
+            return indicator(sp.Eq(start, end))
         t = sp.Dummy("t", positive=True) if quantity.order else time
         found = self.mean(indicator(sp.Eq(self.level, end)), start, t)
         return found.diff(t, quantity.order).xreplace({t: time}) if quantity.order else found

@@ -122,7 +122,7 @@ class Reflection(InTime):
         return value if value.is_Rational else Abbreviation(label + "_0" * (label in self.model.parameters), value)
 
     def as_set(self, expr: sp.Expr) -> sp.Expr | None:
-        return expr if expr.has(sp.besseli) else None
+        return expr if expr.has(sp.besseli) or isinstance(expr, sp.Min) else None
 
     def mean(self, function: sp.Expr, start: sp.Expr | None, time: sp.Expr) -> sp.Expr:
         n, decay, ratio = self.level, sp.exp(-(self.up + self.down) * time), self.up / self.down

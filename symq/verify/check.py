@@ -49,6 +49,11 @@ def check(current: Setting, text: str) -> Result:
     return checked(read(current, text))
 
 
+def judged(current: Setting, text: str) -> Result:
+    """The verdict alone, without the search for what is right instead."""
+    return checked(read(current, text), explain=False)
+
+
 def verdict(
     model: Model, texts: Sequence[str], lets: Sequence[str], at: Mapping[Any, Any] | None, *, added: bool = False
 ) -> Result:
@@ -57,8 +62,8 @@ def verdict(
     return stable(model, current, lambda: consistent(current, texts) if added else check(current, *texts))
 
 
-def checked(found: Sequence[Statement], review: Review = lambda result, _: result) -> Result:
-    parts = [_statement(statement, review) for statement in found]
+def checked(found: Sequence[Statement], review: Review = lambda result, _: result, *, explain: bool = True) -> Result:
+    parts = [_statement(statement, review, explain) for statement in found]
     if len(parts) == 1:
         return parts[0]
     whole = Formula(tree.Node("lines", tuple(statement.formula.node for statement in found)))
@@ -80,11 +85,11 @@ def _together(name: str, shown: Formula, parts: Sequence[Result]) -> Result:
     )
 
 
-def _statement(statement: Statement, review: Review) -> Result:
+def _statement(statement: Statement, review: Review, explain: bool) -> Result:
     name, readings = printer.text(statement.relation.children[0]), statement.readings()
     if len(readings) == 1:
-        return _reading(readings[0], review)
-    parts = [_reading(reading, review) for reading in readings]
+        return _reading(readings[0], review, explain)
+    parts = [_reading(reading, review, explain) for reading in readings]
     verdicts = {part.verdict for part in parts}
     each = "; ".join(
         f"read as `{reading.formula.text}` it is {part.verdict}" for reading, part in zip(readings, parts, strict=True)
@@ -97,14 +102,14 @@ def _statement(statement: Statement, review: Review) -> Result:
     )
 
 
-def _reading(statement: Statement, review: Review) -> Result:
+def _reading(statement: Statement, review: Review, explain: bool) -> Result:
     links = statement.links()
-    parts = [_link(link, statement, review) for link in links]
+    parts = [_link(link, statement, review, explain) for link in links]
     if len(parts) == 1:
         return parts[0]
     whole = _together(parts[0].name, statement.formula, parts)
     first = next((place for place, part in enumerate(parts) if part.verdict not in VERIFIED), 0)
-    if first and parts[first].verdict == "refuted" and set(statement.relation.text.split()) == {"="}:
+    if explain and first and parts[first].verdict == "refuted" and set(statement.relation.text.split()) == {"="}:
         # The steps before it hold, so the formula that the author is after is the first side's.
         sides = statement.relation.children[0], links[first].relation.children[1]
         direct = replace(links[first], relation=tree.relation(sides[0], "=", sides[1]))
@@ -119,12 +124,12 @@ def _reading(statement: Statement, review: Review) -> Result:
     return replace(whole, hints=(*faults, *whole.hints))
 
 
-def _link(link: Statement, within: Statement, review: Review) -> Result:
+def _link(link: Statement, within: Statement, review: Review, explain: bool) -> Result:
     claim = link.claim(within)
     relation = RELATIONS[claim.sign](claim.left, claim.right, evaluate=False)
     result = replace(judge(claim), name=printer.text(link.relation.children[0]), expr=relation, formula=link.formula)
     result = review(result, claim)
-    if result.verdict != "refuted" or claim.sign != "=" or ROW in claim.free:
+    if not explain or result.verdict != "refuted" or claim.sign != "=" or ROW in claim.free:
         return result
     result = _with_correction(diagnosed(result, link, claim, within), link, claim)
     linking = all(side.has(Quantity) for side in claim.sides) and all(

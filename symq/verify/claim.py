@@ -159,11 +159,18 @@ def open_reader(scope: Scope, nodes: Sequence[Node], model: Model) -> Reader:
             local[error.name] = index(error.name) if error.name in INDEX_NAMES else parameter(error.name)
             errors[error.name] = error
     arguments = {symbol for atom in read.atoms(Unknown, sp.besseli) for symbol in atom.free_symbols}
+    # An author's own function of an index, such as f(n), says as plainly as a quantity does that n is one.
+    own = (node for whole in nodes for node in whole.walk() if node.kind == "call" and _is_defined(node, scope))
+    arguments |= {local[child.text] for node in own for child in node.children if child.kind == "name" and child.text in local}
     ranged = {symbol for part in read if not isinstance(part, sp.Expr) for symbol in part.free_symbols}
     for name, symbol in local.items():
         if symbol not in arguments | ranged:
             raise _advised(errors[name], model)
     return Reader(scope, local)
+
+
+def _is_defined(call: Node, scope: Scope) -> bool:
+    return any(signature.name == call.text.rstrip("'") for signature in scope.functions)
 
 
 def _advised(error: UnknownNameError, model: Model) -> UnknownNameError:

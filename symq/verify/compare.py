@@ -16,11 +16,11 @@ from symq.notation.atoms import Quantity
 from symq.numeric.quantities import numbers
 from symq.verify.claim import Claim
 from symq.verify.result import Counterexample, Evidence, decimal
-from symq.verify.samples import Sample, free_points
+from symq.verify.samples import Sample, free_points, is_dear
 
 DIGITS = 30
 QUADRATURE_DIGITS = 12
-_GUARD = 14
+_GUARD, _DEAR_POINTS = 14, 5
 _APPROXIMATE = (QUADRATURE_DIGITS + _GUARD, QUADRATURE_DIGITS + _GUARD + 10)
 """The precisions for such routes. The second moves each value by its error."""
 
@@ -159,6 +159,7 @@ def survey(claim: Claim, samples: Iterable[Sample], digits: int = DIGITS, *, sim
         if dear and turn and any(part.shape == "gamma" for law in sample.stand_ins for part in law.parts):
             continue
         points = free_points(claim, sample, None if simple else turn)
+        points = points[:_DEAR_POINTS] if simple and is_dear(claim.model) and len(claim.free) == 1 else points
         for free in points[:: max(1, len(points) // 3)] if dear and not simple else points:
             comparison = compare(claim, sample, free, digits)
             if _needs_backend(claim.sides) and is_approximate(sample):

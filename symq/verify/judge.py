@@ -38,7 +38,7 @@ from symq.verify.compare import (
 from symq.verify.derive import BUG
 from symq.verify.present import in_closed_form, singularities
 from symq.verify.result import Counterexample, Result, decimal, short
-from symq.verify.samples import parameter_conditions, simple_samples, spread_samples, valid_region, wide_samples
+from symq.verify.samples import is_dear, parameter_conditions, simple_samples, spread_samples, valid_region, wide_samples
 
 _SIZES_PROVED = 2
 _MOST_INSTANCES = 300
@@ -165,7 +165,16 @@ def _closed(claim: Claim) -> Claim | None:
         sides, solutions = in_closed_form(claim.model, unroll(claim.sides))
     except NoMethodError:
         return None
-    return replace(claim, left=sides[0], right=sides[1]) if all(s.argument for s in solutions) else None
+    proved = all(solution.argument for solution in solutions) and not _is_nested(sides)
+    return replace(claim, left=sides[0], right=sides[1]) if proved else None
+
+
+def _is_nested(sides: sp.Basic) -> bool:
+    """Whether a closed form has put a series into a series, which neither a proof nor an evaluation would finish."""
+    series = [total for total in sides.atoms(sp.Sum) if total.limits[-1][2] == sp.oo]
+    return any(
+        any(limits[2] == sp.oo for limits in total.limits[:-1]) or total.function.has(*series) for total in series
+    )
 
 
 def _instances(claim: Claim) -> list[Claim]:
@@ -264,13 +273,16 @@ def _hunted(claim: Claim) -> Comparison | None:
 
 def _smallest(claim: Claim, failure: Comparison) -> Comparison:
     """The first failure among the simple points, by the route that found this one."""
-    for candidate in (claim, _closed(claim)):
-        if candidate is not None and (candidate is claim or not candidate.sides.has(Quantity)):
-            digits = DIGITS if candidate is claim else _hunt_digits(claim)
-            if compare(candidate, failure.sample, failure.free, digits).outcome == "fails":
-                return (
-                    survey(candidate, simple_samples(claim.model, claim.given), digits, simple=True).failed or failure
-                )
+    dear = is_dear(claim.model)
+    for route in (lambda same: same, _closed)[:: -1 if dear else 1]:
+        if (candidate := route(claim)) is None or (candidate is not claim and candidate.sides.has(Quantity)):
+            continue
+        if dear and candidate is not claim and (candidate.sides.has(sp.oo, Solved) or uses_quadrature(candidate)):
+            continue
+        digits = DIGITS if candidate is claim else _hunt_digits(claim)
+        if compare(candidate, failure.sample, failure.free, digits).outcome == "fails":
+            samples = islice(simple_samples(claim.model, claim.given), 8 if dear and candidate is claim else None)
+            return survey(candidate, samples, digits, simple=True).failed or failure
     return failure
 
 
@@ -304,7 +316,9 @@ def _refuted(result: Result, claim: Claim, failure: Comparison) -> Result:
 def _exact_sides(claim: Claim, failure: Comparison) -> tuple[sp.Expr, sp.Expr] | None:
     sides = failure.sample.realised(claim.sides).xreplace(dict(failure.sample.values) | failure.free)
     with suppress(NoMethodError, ZeroDivisionError):
-        left, right = close_integrals(opened(in_closed_form(failure.sample.model, unroll(sides))[0]))
+        if _is_nested(sides := in_closed_form(failure.sample.model, unroll(sides))[0]):
+            return None
+        left, right = close_integrals(opened(sides))
         if not unknowns(sp.Tuple(left, right)) and not sp.Tuple(left, right).has(sp.Integral, sp.nan, sp.zoo):
             return left, right
     return None

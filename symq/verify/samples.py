@@ -31,6 +31,7 @@ from symq.verify.setting import solve_for_parameter
 _SPREAD, _FEWER = 8, 6
 _MOST_INDEX_TUPLES = 40
 _LOADS = (sp.Rational(3, 4), sp.Rational(3, 4), sp.Rational(9, 10), sp.Rational(3, 4))
+_LIGHT = sp.Rational(3, 5)
 _STATES_AT_A_SAMPLE = 12_000
 
 
@@ -72,6 +73,9 @@ def sample(model: Model, point: Point, turn: int = 0) -> Sample | None:
     """The model at the point, or None if it is not valid there."""
     abstract = [law for law in model.laws if law.is_abstract]
     choices = [_concrete_laws(1 / law.rate.xreplace(point)) for law in abstract]
+    if isinstance(base := underlying(model), AveragedQueue) and base.order > 1:
+        # The backend's chain has an axis of nodes for each remembered value, and an unbounded law takes many.
+        choices = [[law for law in choice if law.parts[0].shape != "gamma"] for choice in choices]
     laws = {law.name: choice[turn % len(choice)] for law, choice in zip(abstract, choices, strict=True)}
     try:
         concrete = model.substituted(point, laws) if point or laws else model
@@ -99,7 +103,7 @@ def _is_unbounded(model: Model) -> bool:
     return any(variable.high == sp.oo for variable in observer(model).variables)
 
 
-def _is_dear(model: Model) -> bool:
+def is_dear(model: Model) -> bool:
     """Whether the numeric backend solves a large system at each point."""
     return isinstance(underlying(model), AveragedQueue | PeriodicQueue | TypedQueue)
 
@@ -115,7 +119,7 @@ def _real_points(model: Model, sizes: Point, given: Sequence[sp.Basic], turn: in
     stability, assumptions = known or ((), ())
     reals = [symbol for symbol in model.parameters.values() if not symbol.is_integer]
     # Truncation is slow near saturation, so those loads are tried only when no lighter ones are allowed.
-    usual = _LOADS[0] if _is_dear(model) else _LOADS[(turn or 0) % len(_LOADS)]
+    usual = _LIGHT if is_dear(model) else _LOADS[(turn or 0) % len(_LOADS)]
     for load in (usual, sp.S.One) if reals and stability else (sp.S.One,):
         margins = [condition.lts < load * condition.gts for condition in stability]
         conditions = [c.xreplace(sizes) for c in (*model.conditions, *assumptions, *given, *margins)]
@@ -153,7 +157,7 @@ def spread_samples(model: Model, given: tuple[sp.Basic, ...] = ()) -> list[Sampl
     """The smallest sizes and some larger ones, with the other parameters spread over the valid region."""
     on_sizes, given_here = _parted(model, given)
     largest = 6 if len(model.sizes) > 1 or not any(law.is_abstract for law in model.laws) else 5
-    count = _FEWER if _is_dear(model) else _SPREAD
+    count = _FEWER if is_dear(model) else _SPREAD
     small = list(islice(simple_points(model.sizes, on_sizes), count // 2))
     larger = list(islice(spread_points(model.sizes, on_sizes, "sizes", 1, largest), 40))
     new = [point for place, point in enumerate(larger) if point not in small + larger[:place]]

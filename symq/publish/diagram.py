@@ -1,36 +1,25 @@
-"""The contents of a report's figures: states and arrows for TikZ, points for pgfplots."""
+"""The states and arrows of a model's diagram, for TikZ."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import islice
 from math import hypot
-from typing import Any
 
 import sympy as sp
 
-from symq.algebra.evaluate import UndefinedError, settled, value_of
 from symq.algebra.points import simple_points
-from symq.errors import InputError, NoMethodError, located
+from symq.errors import NoMethodError
 from symq.models.chain import Chain, Event
 from symq.models.model import Model
 from symq.models.phases import N, as_chain, between_renewals
 from symq.models.quantities import markov_chain
 from symq.models.queue import Queue
-from symq.models.values import number
+from symq.models.transient import underlying
 from symq.notation.layout import formula, quoted
-from symq.notation.names import canonical, parameter
+from symq.notation.names import parameter
 from symq.notation.printer import latex
-from symq.numeric.quantities import numbers
-from symq.publish.paper import Plot, Section
 from symq.solve.equations import rate_field, symbolic_graph
-from symq.solve.methods import solution
-from symq.solve.solution import UnstableError
-from symq.verify.derive import read_quantity
-from symq.verify.result import decimal
-from symq.verify.setting import Setting, setting
 
 _COLUMNS, _ROWS = 5, 5
-_POINTS = 41
 _CLOCK = parameter("clock")
 
 
@@ -56,9 +45,10 @@ class Diagram:
 
 def _drawn_chain(model: Model) -> tuple[Chain, str] | None:
     """A chain to draw, in which events at the rate _CLOCK stand for a law that is not exponential."""
-    if (chain := markov_chain(model)) is not None:
+    if (chain := markov_chain(model := underlying(model))) is not None:
         return chain, ""
-    assert isinstance(model, Queue)
+    if not isinstance(model, Queue):
+        return None
     if model.renewal:
         chain, event, what = (between_renewals(model), Event(_CLOCK, ((N, N + 1),), model.room > N), "renewal arrivals")
     elif model.is_mg1:
@@ -131,61 +121,3 @@ def diagram(model: Model) -> Diagram | None:
     )
 
 
-@dataclass(frozen=True)
-class Curve:
-    legend: str
-    xs: list[str]
-    points: list[tuple[str, str]]
-
-
-def curves(section: Section, plot: Plot) -> list[Curve]:
-    """The plot's points, from the numeric backend. Points at which the queue is unstable are left out."""
-    xs = [number(value) for value in plot.values]
-    if not xs or not all(x.is_Rational for x in xs):
-        raise InputError(f"the {plot.kind} needs numbers for {plot.x}")
-    if plot.kind == "plot":
-        symbols = [*section.model.sizes, *indices(section.setting(plot.lets), plot.y[0])]
-        (low, high), whole = xs, any(symbol.is_integer and symbol.name == canonical(plot.x) for symbol in symbols)
-        xs = [low + (high - low) * k / (_POINTS - 1) for k in range(_POINTS)]
-        xs = list(dict.fromkeys(map(sp.ceiling, xs))) if whole else xs
-    found = []
-    labels = [decimal(value_of(x), 6) for x in xs]
-    for y in plot.y:
-        free = {symbol.name: symbol for symbol in indices(section.setting(plot.lets), y)}
-        for values in plot.curves:
-            with located(f"the {plot.kind} of {y}"):
-                points = [
-                    (label, value)
-                    for x, label in zip(xs, labels, strict=True)
-                    if (value := _value(section, plot, y, free, {**plot.at, **values, plot.x: x}))
-                ]
-            parts = [f"`{y}`"] * (len(plot.y) > 1) + [f"`{name} = {value}`" for name, value in values.items()]
-            found.append(Curve(", ".join(parts), labels, points))
-    return found
-
-
-def indices(current: Setting, quantity: str) -> set[sp.Symbol]:
-    """The n of P(n), and the z of pgf(z)."""
-    return set(read_quantity(current, quantity)[0].free_symbols - set(current.model.parameters.values()))
-
-
-def _value(section: Section, plot: Plot, y: str, free: Mapping[str, sp.Symbol], at: Mapping[str, Any]) -> str | None:
-    current = setting(section.model, (*section.lets, *plot.lets), {k: v for k, v in at.items() if k not in free})
-    expr = read_quantity(current, y)[0].xreplace({free[name]: number(at[name]) for name in free.keys() & at.keys()})
-    if missing := sorted(map(str, {*current.model.parameters.values(), *expr.free_symbols})):
-        raise InputError(f"{missing[0]} has no value")
-    try:
-        if (chain := markov_chain(current.model)) is None or chain.levels:
-            solution(current.model)
-    except UnstableError:
-        return None
-    except NoMethodError:
-        pass
-    try:
-        return decimal(
-            settled(lambda precision: numbers(current.model, precision + 10).evaluator({})(expr), 6),
-            6,
-            padded=plot.kind == "table",
-        )
-    except (UndefinedError, NoMethodError):
-        return None
