@@ -74,7 +74,17 @@ def integrated_waves(expr: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -
         return sp.Integral(expr.xreplace({x: own}), (own, low, high))
     if not found.has(sp.I):
         return found
-    return sp.Add(*(factor(term.as_real_imag()[0]) for term in sp.Add.make_args(found)))
+    return sp.Add(*map(_real_part, sp.Add.make_args(found)))
+
+
+def _real_part(term: sp.Expr) -> sp.Expr:
+    """Of a rational function times exponentials, in real symbols. SymPy's own leaves `im` where it cannot see that."""
+    waves = [part for part in sp.Mul.make_args(term) if isinstance(part, sp.exp)]
+    growth, angle = sp.expand(sp.Add(*(wave.exp for wave in waves))).as_independent(sp.I, as_Add=True)
+    top, bottom = sp.fraction(sp.together(sp.Mul(*(part for part in sp.Mul.make_args(term) if part not in waves))))
+    top, bottom = (sp.expand(part * bottom.xreplace({sp.I: -sp.I})) for part in (top, bottom))
+    (real, imaginary), angle = top.as_independent(sp.I, as_Add=True), sp.expand(angle / sp.I)
+    return factor((real * sp.cos(angle) - sp.expand(imaginary / sp.I) * sp.sin(angle)) / bottom) * sp.exp(growth)
 
 
 def close_integrals(expr: sp.Basic, given: Sequence[sp.Basic] = ()) -> sp.Basic:

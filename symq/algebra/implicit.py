@@ -29,6 +29,16 @@ class Implicit(sp.Expr):
         return None
 
 
+class Held(Implicit):
+    """A number with a series in it. SymPy would sum the series to learn the number's sign, which can take for ever."""
+
+    def number(self, evaluate: Any) -> Any:
+        return evaluate(self.args[0])
+
+    def explicit(self) -> sp.Expr | None:
+        return None if self.has(sp.Sum, sp.Product, sp.Integral) else self.args[0]
+
+
 class Solved(Implicit):
     """Solved(index, arguments, ...): entry `index` of the solution of equations that are too many to print."""
 

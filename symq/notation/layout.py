@@ -11,7 +11,7 @@ from flint import fmpz
 from sympy.core.relational import Relational
 
 from symq.algebra.exponential import Limit
-from symq.algebra.implicit import FixedPoint, Solved
+from symq.algebra.implicit import FixedPoint, Held, Solved
 from symq.algebra.matrices import Entry
 from symq.algebra.roots import PendingRoot, Root
 from symq.algebra.series import Coefficient
@@ -183,6 +183,8 @@ class _Layout:
             return self._unknown(expr)
         if isinstance(expr, Root | PendingRoot | Abbreviation):
             return self._named(expr)
+        if isinstance(expr, Held):
+            return self(expr.args[0])
         if isinstance(expr, FixedPoint | Solved | Limit | Entry):
             return self._implicit(expr)
         if expr.is_Matrix:

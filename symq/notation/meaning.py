@@ -15,7 +15,7 @@ from symq import limits
 from symq.algebra import matrices
 from symq.algebra.cases import over
 from symq.algebra.exponential import Limit
-from symq.algebra.implicit import FixedPoint
+from symq.algebra.implicit import FixedPoint, Held
 from symq.algebra.roots import root
 from symq.algebra.series import coefficient
 from symq.algebra.unknown import Unknown
@@ -238,8 +238,7 @@ class Reader:
 
 
 def _exp(x: sp.Expr) -> sp.Expr:
-    """SymPy would sum a series of numbers to see what kind of number it is, which can take for ever."""
-    return sp.exp(x, evaluate=not (x.is_number and x.has(sp.Sum, sp.Product, sp.Integral)))
+    return sp.exp(Held(x) if x.is_number and x.has(sp.oo) and x.has(sp.Sum, sp.Product, sp.Integral) else x)
 
 
 def _entrywise(function: Callable[[sp.Expr], sp.Expr], value: sp.Expr) -> sp.Expr:

@@ -112,7 +112,7 @@ class PeriodicPoisson(Solution):
 
     @cached_property
     def _means(self) -> list[Segment]:
-        u, start = sp.Dummy("u", real=True), sp.Dummy("m")
+        u, start = sp.Dummy("u", real=True), sp.Dummy("m", real=True)
         found, known = [], start
         for low, high, rate in self.queue.segments:
             came = integrated_waves(rate.xreplace({TIME: u}) * sp.exp(self.rate * u), u, low, TIME)

@@ -122,11 +122,15 @@ def _nowhere_defined(claim: Claim, found: Survey, samples: int) -> Counterexampl
 
 
 def _without_proof(result: Result, claim: Claim, found: Survey) -> Result:
-    if claim.sign != "=" and (
-        claim.model.parameters or len(found.held) < len(each := _instances(claim)) or each[0].free
-    ):
+    if claim.sign != "=":
         # An inequality can fail in a corner that no sample visits, which an analytic identity cannot.
-        return replace(result, reason=f"it holds at {found.points} points, but points cannot settle an inequality")
+        # So it agrees only if it is about finitely many numbers, and all of them were compared.
+        unsettled = replace(result, reason=f"it holds at {found.points} points, but points cannot settle an inequality")
+        for instance in _instances(claim):
+            if instance.free or claim.model.parameters or any(law.is_abstract for law in claim.model.laws):
+                return unsettled
+            if not (there := survey(instance, [found.held[0].sample])).held:
+                return _refuted(result, instance, there.failed) if there.failed else unsettled
     if (fine := longest_number(claim)) > 8:
         finer = None
         if found.digits == DIGITS and fine < _MOST_DIGITS:
