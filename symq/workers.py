@@ -83,34 +83,45 @@ class _Worker:
 
 
 def run(
-    tasks: Sequence[Callable[[], T]], deadline: Deadline | None = None, progress: Progress | None = None
+    tasks: Sequence[Callable[[], T]],
+    deadline: Deadline | None = None,
+    progress: Progress | None = None,
+    groups: Sequence[object] | None = None,
 ) -> list[T | None]:
     """Each task's result, in order, or None for one that was not done by the deadline.
 
     If tasks raise, the error of the first of them in the list is raised here, however many cores ran.
+    Tasks of one of the `groups` share what they compute, so they stay with one process while there is other work.
     """
     deadline = deadline or Deadline()
     if not hasattr(os, "fork"):
         return _run_in_thread(tasks, deadline)
     results: list[T | None] = [None] * len(tasks)
     errors: dict[int, BaseException] = {}
-    waiting = list(reversed(range(len(tasks))))
+    waiting, kinds = list(range(len(tasks))), groups or range(len(tasks))
     children: list[_Worker] = []
+
+    def start_next(worker: _Worker) -> bool:
+        taken = {kinds[other.task] for other in children if other is not worker}
+        wanted = [task for task in waiting if task < min(errors, default=len(tasks))]
+        if wanted:
+            worker.start(next((task for task in wanted if kinds[task] not in taken), wanted[-1]))
+            waiting.remove(worker.task)
+        return bool(wanted)
+
     try:
         for _ in range(min(cores(), len(tasks))):
             children.append(_Worker(tasks))
-            children[-1].start(waiting.pop())
+            start_next(children[-1])
         busy = list(children)
         while busy and (left := deadline.left) > 0:
-            if errors and min(errors) < min(worker.task for worker in busy):
+            if errors and min(errors) < min([*waiting, *(worker.task for worker in busy)]):
                 break
             for worker in select.select(busy, [], [], min(left, 1.0))[0]:
                 results[worker.task], error = worker.outcome()
                 if error is not None:
                     errors[worker.task] = error
-                if waiting and not errors:
-                    worker.start(waiting.pop())
-                else:
+                if not start_next(worker):
                     busy.remove(worker)
             if progress and busy:
                 progress(len(tasks) - len(waiting) - len(busy), min(worker.task for worker in busy))

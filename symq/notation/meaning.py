@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import reduce
 from math import log10
@@ -55,6 +55,8 @@ class Reader:
 
     scope: Scope
     local: Mapping[str, sp.Expr] = field(default_factory=dict)
+    known: Mapping[Node, sp.Basic] = field(default_factory=dict)
+    """Trees that were read before."""
 
     def value(self, node: Node) -> sp.Expr:
         found = self.read(node)
@@ -70,7 +72,7 @@ class Reader:
 
     def read(self, node: Node) -> sp.Basic:
         try:
-            found = getattr(self, "_" + node.kind)(node)
+            found = self.known[node] if self.known and node in self.known else getattr(self, "_" + node.kind)(node)
         except RecursionError:
             raise InputError("the formula is nested too deeply") from None
         except InputError:
@@ -197,7 +199,7 @@ class Reader:
         return Argument(self.value(node))
 
     def _binding(self, variable: sp.Dummy) -> Reader:
-        return replace(self, local={**self.local, variable.name: variable})
+        return Reader(self.scope, {**self.local, variable.name: variable})
 
     def _sum(self, node: Node) -> sp.Expr:
         body, low, high = node.children

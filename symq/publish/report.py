@@ -77,7 +77,8 @@ def write_reports(
         if progress:
             progress(f"{paper.key}: {done} of {len(work)} done, now {prose(getattr(entry, 'label', section.title))}")
 
-    outcomes = workers.run([_task(section, entry) for _, section, entry in work], deadline, tell)
+    tasks, models = [_task(section, entry) for _, section, entry in work], [section.model for _, section, _ in work]
+    outcomes = workers.run(tasks, deadline, tell, [models.index(model) for model in models])
     written = []
     for paper in papers:
         own = [

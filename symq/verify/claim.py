@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sympy as sp
 from sympy.core.relational import Relational
@@ -94,28 +94,35 @@ class Statement:
 
     def claim(self, within: Statement | None = None) -> Claim:
         """The claim of a statement with one link. A link takes its indices from the chain that it is `within`."""
-        return self._read(within)[0]
+        return _read(self, within or self)[0]
 
     def pins(self, within: Statement | None = None) -> dict[sp.Symbol, sp.Expr]:
         """The values that its conditions give to parameters."""
-        return self._read(within)[1]
+        return _read(self, within or self)[1]
 
-    def _read(self, within: Statement | None) -> tuple[Claim, dict[sp.Symbol, sp.Expr]]:
-        model, whole = self.setting.model, within or self
-        reader = open_reader(self.setting.scope, [*whole.relation.children, *self.conditions], model)
-        left, right = map(reader.value, self.relation.children)
-        stated = [part for node in self.conditions for part in sp.And.make_args(reader.condition(node))]
-        about = sp.Tuple(*map(reader.value, whole.relation.children))
-        if left.is_Matrix or right.is_Matrix:
-            stated += _entries(left if left.is_Matrix else right)
-            left, right = _by_entry(left, right)
-        left, right = _to_first_order(left, right)
-        claim = Claim(for_quantities(model, about), left, self.relation.text, right, with_ranges(model, about, stated))
-        pinned: dict[sp.Symbol, sp.Expr] = {}
-        while pin := _first_pin(claim):
-            pinned = {symbol: value.xreplace(pin[1]) for symbol, value in pinned.items()} | pin[1]
-            claim = replace(claim, given=tuple(c for c in claim.given if c != pin[0])).substituted(pin[1])
-        return claim, pinned
+
+@lru_cache(maxsize=1024)
+def _read(link: Statement, whole: Statement) -> tuple[Claim, dict[sp.Symbol, sp.Expr]]:
+    model, nodes = link.setting.model, (*whole.relation.children, *link.conditions)
+    reader = _chain_reader(link.setting, nodes)
+    left, right = map(reader.value, link.relation.children)
+    stated = [part for node in link.conditions for part in sp.And.make_args(reader.condition(node))]
+    about = sp.Tuple(*map(reader.value, whole.relation.children))
+    if left.is_Matrix or right.is_Matrix:
+        stated += _entries(left if left.is_Matrix else right)
+        left, right = _by_entry(left, right)
+    left, right = _to_first_order(left, right)
+    claim = Claim(for_quantities(model, about), left, link.relation.text, right, with_ranges(model, about, stated))
+    pinned: dict[sp.Symbol, sp.Expr] = {}
+    while pin := _first_pin(claim):
+        pinned = {symbol: value.xreplace(pin[1]) for symbol, value in pinned.items()} | pin[1]
+        claim = replace(claim, given=tuple(c for c in claim.given if c != pin[0])).substituted(pin[1])
+    return claim, pinned
+
+
+@lru_cache(maxsize=64)
+def _chain_reader(setting: Setting, nodes: tuple[Node, ...]) -> Reader:
+    return open_reader(setting.scope, nodes, setting.model)
 
 
 def _entries(matrix: sp.Expr) -> list[sp.Basic]:
@@ -166,7 +173,7 @@ def open_reader(scope: Scope, nodes: Sequence[Node], model: Model) -> Reader:
     for name, symbol in local.items():
         if symbol not in arguments | ranged:
             raise _advised(errors[name], model)
-    return Reader(scope, local)
+    return Reader(scope, local, dict(zip(nodes, read, strict=True)))
 
 
 def _is_defined(call: Node, scope: Scope) -> bool:

@@ -231,7 +231,9 @@ def free_points(claim: Claim, at: Sample, turn: int | None) -> list[Point]:
         getattr(underlying(at.model), "servers", sp.S.One)
     ]
     marks = [int(n) for n in (*ends, *sizes, *_thresholds(claim)) if n.is_Integer and n <= 20_000]
-    wholes = sorted({*range(6), 9, 14, *(mark + step for mark in marks for step in (-1, 0, 1, 2) if mark + step >= 0)})
+    # A high moment of an unbounded law needs many more digits than the law does.
+    far = () if is_dear(claim.model) and any("moment" in q.name for q in claim.sides.atoms(Quantity)) else (9, 14)
+    wholes = sorted({*range(6), *far, *(mark + step for mark in marks for step in (-1, 0, 1, 2) if mark + step >= 0)})
     smallest = min([sp.S.One, *(value for symbol, value in at.values if not symbol.is_integer)])
     choices: list[list[sp.Rational]] = []
     for symbol in claim.free:
