@@ -79,13 +79,18 @@ burst.unchecked(
     "a limit theorem, which the paper cites. The table bears out its centring and its scaling",
 )
 burst.table(
-    ["m", "v", "g"], "t", [1, 4, 16, 64, 256], caption="The mean and the skewness fall to 0, and the variance tends to `b + mu`."
+    ["m", "v", "g"],
+    "t",
+    [1, 4, 16, 64, 256],
+    caption="The mean and the skewness fall to 0, and the variance tends to `b + mu`.",
 )
 
 # Theorem 2.1 and its proof.
 
 
-def periodic(servers: int | str, capacity: int | str = "inf", rate: str = "3 + 2*sin(2*pi*t)", service: str = "Exp(2)") -> symq.Model:
+def periodic(
+    servers: int | str, capacity: int | str = "inf", rate: str = "3 + 2*sin(2*pi*t)", service: str = "Exp(2)"
+) -> symq.Model:
     return symq.queue({"rate": rate, "period": 1}, service, servers, capacity)
 
 
@@ -103,9 +108,7 @@ condition.claim("(2.10) the drift", r"drift = -\epsilon \tau", expect="proved")
 POISSON = r"\Pi(i, x) = e^{-x} \frac{x^i}{i!}"
 SOME = r" \quad (n \le 12)"
 bounds = paper.section(
-    "The bounds, on an example with two servers",
-    symq.model(periodic(2), start=3, time="3/4"),
-    let=["c = 2", POISSON],
+    "The bounds, on an example with two servers", symq.model(periodic(2), start=3, time="3/4"), let=["c = 2", POISSON]
 )
 bounds.claim("(2.6)", r"P(N > c + n) \le pooled(n)" + SOME)
 bounds.claim(
@@ -125,7 +128,8 @@ for label, mean, note in (
 ):
     delayed.claim(
         label,
-        rf"P(N > n) \le B(2, \mu) B(n, {mean}) + \sum_{{j=0}}^{{2}} \Pi(j, \mu) B(n-3+j, {mean}) \quad (3 \le n \le 12)",
+        rf"P(N > n) \le B(2, \mu) B(n, {mean}) + \sum_{{j=0}}^{{2}} \Pi(j, \mu) B(n-3+j, "
+        rf"{mean}) \quad (3 \le n \le 12)",
         note=note,
     )
 
@@ -152,12 +156,11 @@ remark.claim(
 # Section 3: a periodic rate.
 
 AVERAGES = [r"\bar{\lambda} = mean_rate", "D = Wq_moment(1)", "C = busy_servers", r"W = L/\mu"]
-NAMES = "`L`, `C` and `W` are the averages over time of the number present, of the busy servers and of the work; `D` is the mean delay of a customer."
-LITTLE = {
-    "(3.8)": r"L = R (D + \mu^{-1})",
-    "(3.9)": r"C = R/\mu",
-    "§3 Theorem 3.7": r"W = R (\mu^{-1} D + \mu^{-2})",
-}
+NAMES = (
+    "`L`, `C` and `W` are the averages over time of the number present, "
+    "of the busy servers and of the work; `D` is the mean delay of a customer."
+)
+LITTLE = {"(3.8)": r"L = R (D + \mu^{-1})", "(3.9)": r"C = R/\mu", "§3 Theorem 3.7": r"W = R (\mu^{-1} D + \mu^{-2})"}
 unlimited = paper.section("A periodic rate", periodic("c", rate=WAVE, service="Exp(mu)"), let=AVERAGES, note=NAMES)
 unlimited.claim("§3 the mean rate", r"\bar{\lambda} = \int_0^1 rate(t) dt")
 unlimited.unchecked("(3.1)-(3.4), (3.7), (3.10)", r"X_n, \quad \xi_k, \quad Q_n, \quad D_n, \quad W(t)", "definitions")
@@ -168,13 +171,17 @@ for label, formula in LITTLE.items():
     unlimited.claim(label, formula.replace("R", r"\bar{\lambda}"), expect="proved")
 unlimited.claim("§3 proof of Theorem 3.6", r"L - C = \bar{\lambda} D", expect="proved")
 unlimited.unchecked(
-    "(4.1), (4.2)", r"\Lambda(t) = \lambda(t + \theta), \quad A'(t) = \Pi\left(\int_0^t \Lambda(s) ds\right)", "definitions"
+    "(4.1), (4.2)",
+    r"\Lambda(t) = \lambda(t + \theta), \quad A'(t) = \Pi\left(\int_0^t \Lambda(s) ds\right)",
+    "definitions",
 )
 
 SEEN = r"A(N \le n) = \bar{\lambda}^{-1} \int_0^1 \sum_{j=0}^{n} periodic(j, s) rate(s) ds"
 DELAY = r"Wq_lst(t) = %s A(N \le c-1) + %s \sum_{k=1}^{%s} (\frac{c\mu}{t + c\mu})^k A(k+c-1)"
 example = paper.section("A periodic rate, on an example", periodic(2), let=["c = 2", r"\mu = 2", *AVERAGES])
-example.claim("(3.5)", SEEN + r" \quad (n \le 5)", note="As transcribed, `Xstar` lacks its subscript `s`, which is read in.")
+example.claim(
+    "(3.5)", SEEN + r" \quad (n \le 5)", note="As transcribed, `Xstar` lacks its subscript `s`, which is read in."
+)
 example.claim("(3.6)", DELAY % ("", "", r"\infty"), note="The term `k = 0` stands apart here.")
 example.derive("(3.8) the mean number", "L", expect="agrees")
 example.plot(
@@ -209,9 +216,7 @@ for label, formula in LITTLE.items():
     )
 
 steps = paper.section(
-    "A rate in steps",
-    symq.queue({"rates": [4, 1], "durations": ["1/4", "3/4"]}, "Exp(mu)", 2),
-    let=AVERAGES,
+    "A rate in steps", symq.queue({"rates": [4, 1], "durations": ["1/4", "3/4"]}, "Exp(mu)", 2), let=AVERAGES
 )
 steps.claim("(3.8), a rate in steps", LITTLE["(3.8)"].replace("R", r"\bar{\lambda}"), expect="proved")
 

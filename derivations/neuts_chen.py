@@ -5,6 +5,8 @@ is false of that queue, but true of one in which the chain's types are dealt to 
 So whatever the paper draws from (5) is judged twice: in that queue, and in its own.
 """
 
+from typing import Any
+
 import symq
 
 paper = symq.Paper(
@@ -22,7 +24,7 @@ def typed(types: list[str], switch: list[list[str]], rate: str = "lambda", *, sh
     return symq.queue(symq.Exp(rate), {"types": types, "switch": switch, "shuffled": shuffled}, "inf")
 
 
-def granting_5(title: str, types: list[str], switch: list[list[str]], rate: str = "lambda", **more):  # type: ignore[no-untyped-def]
+def granting_5(title: str, types: list[str], switch: list[list[str]], rate: str = "lambda", **more: Any) -> Any:
     premise = "(5)", typed(types, switch, rate, shuffled=True)
     return paper.section(title, typed(types, switch, rate), premise=premise, **more)
 
@@ -36,9 +38,7 @@ GENERATING = r"\tilde{P}(k, Z, t) = typed_pgf(Z, k, t)"
 # Section 2: the generating function at a given time.
 
 transient = paper.section(
-    "The generating function in time",
-    typed(*EXAMPLE),
-    let=[r"\lambda = 1", "k = 1", *MATRICES, *MARKED, GENERATING],
+    "The generating function in time", typed(*EXAMPLE), let=[r"\lambda = 1", "k = 1", *MATRICES, *MARKED, GENERATING]
 )
 transient.unchecked("(1)", r"P\{t_n \le x\} = 1 - e^{-\lambda x}", "the definition of the arrivals")
 transient.unchecked("(2)", r"P\{S_n \le x, J_n = j \mid J_{n-1} = i\} = Q_{ij}(x)", "the definition of the services")
@@ -94,15 +94,20 @@ smallest.claim(
     IN_ORDER + r" = \int_0^t \int_0^u F(t-u) F(t-v) dv du",
     expect="refuted",
     correction=IN_ORDER + r" = \int_0^t \int_0^u F(t-v) F(t-u) dv du",
-    note="To move an arrival in time is to move its matrix in the product. The next display of the proof rests on this.",
+    note="To move an arrival in time is to move its matrix in the product. "
+    "The next display of the proof rests on this.",
 )
 
 # Section 3: the lemmas, which are about the switching matrix alone.
 
 JORDAN = [*MATRICES[:3], "x > 0", "U = eigenbasis(P)", "J = jordan(P)"]
 LIMIT = r"\lim_{x \to \infty} e^{(P-I)x}"
-lemmas = paper.section("The lemmas, for two types", typed(*TWO), let=[*JORDAN, r"Istar = \begin{pmatrix} 1 & 0 \\ 0 & 0 \end{pmatrix}"])
-lemmas.unchecked("(7), (9), (13), (15)", r"F(Z; t), \quad P^*, \quad \lambda_{i_h}, \quad \epsilon_{i,i+1}^{(h)}", "definitions")
+lemmas = paper.section(
+    "The lemmas, for two types", typed(*TWO), let=[*JORDAN, r"Istar = \begin{pmatrix} 1 & 0 \\ 0 & 0 \end{pmatrix}"]
+)
+lemmas.unchecked(
+    "(7), (9), (13), (15)", r"F(Z; t), \quad P^*, \quad \lambda_{i_h}, \quad \epsilon_{i,i+1}^{(h)}", "definitions"
+)
 lemmas.claim("(10)", "P^* P = P^* = P P^*", expect="proved")
 lemmas.claim(
     "(11)",
@@ -141,9 +146,13 @@ block = paper.section(
 )
 block.claim(
     "(22)",
-    r"e^{(P-I)x} = \sum_{n=0}^{\infty} \frac{1}{n!} (P-I)^n x^n = \sum_{n=0}^{\infty} \frac{1}{n!} U (J-I)^n U^{-1} x^n",
+    r"e^{(P-I)x} = \sum_{n=0}^{\infty} \frac{1}{n!} (P-I)^n x^n "
+    r"= \sum_{n=0}^{\infty} \frac{1}{n!} U (J-I)^n U^{-1} x^n",
 )
-POWER = r"(J-I)^n = \begin{pmatrix} 0 & 0 & 0 & 0 \\ 0 & \rho^n & n \rho^{n-1} & %s \\ 0 & 0 & \rho^n & n \rho^{n-1} \\ 0 & 0 & 0 & \rho^n \end{pmatrix}"
+POWER = (
+    r"(J-I)^n = \begin{pmatrix} 0 & 0 & 0 & 0 \\ 0 & \rho^n & n \rho^{n-1} & %s \\ 0 & 0 & \rho^n & n "
+    r"\rho^{n-1} \\ 0 & 0 & 0 & \rho^n \end{pmatrix}"
+)
 block.claim(
     "(23), (24)",
     POWER % "0" + r" \quad (n \ge 1)",
@@ -157,7 +166,11 @@ block.claim("(19), (26) with a Jordan block", LIMIT + " = P^*", expect="proved")
 
 # The proof of Theorem 2: derivatives of a matrix exponential.
 
-MEANS = [r"\mu = \begin{pmatrix} 1 & 0 \\ 0 & 4 \end{pmatrix} P", r"\mu_i = cases(1, i = 1, 4, i = 2)", "P_i = p(next=i)"]
+MEANS = [
+    r"\mu = \begin{pmatrix} 1 & 0 \\ 0 & 4 \end{pmatrix} P",
+    r"\mu_i = cases(1, i = 1, 4, i = 2)",
+    "P_i = p(next=i)",
+]
 SLOPES = [r"A = -\lambda \int_0^t [I - Q(x) - Z(P - Q(x))] dx", r"B = \lambda \int_0^t [P - Q(x)] dx"]
 EXPONENTIAL = r"\exp\{-\lambda \int_0^t [I - Q(x) - z(P - Q(x))] dx\}"
 slopes = paper.section(
@@ -189,13 +202,8 @@ limit = granting_5(
     let=[r"\lambda = 1", "k = 1", *MATRICES, *MEANS, "D_n = typed_moment(n)", r"\tilde{P}(z) = typed_pgf(z)"],
     note="`D_n` is the limit of the derivative of order `n` of the generating function at 1.",
 )
-FALSE = {"expect": "refuted"}
-limit.claim(
-    "(8)",
-    rf"typed_pgf(z, k, t) = [Q(t) + z(P - Q(t))]^k {EXPONENTIAL}",
-    note="This restates (5).",
-    **FALSE,
-)
+FALSE: dict[str, Any] = {"expect": "refuted"}
+limit.claim("(8)", rf"typed_pgf(z, k, t) = [Q(t) + z(P - Q(t))]^k {EXPONENTIAL}", note="This restates (5).", **FALSE)
 limit.claim(
     "(31)",
     r"D_1 = P^k [\lim_{t \to \infty} e^{\lambda(P-I)t}] \lambda [\int_0^\infty (P - Q(x)) dx]"
@@ -279,7 +287,9 @@ example = paper.section("What is true, on the example", typed(*EXAMPLE), let="Po
 example.derive("(45) the true variance", "Var", expect="proved")
 example.derive("(39) the true third moment", "factorial_moment(3)", expect="proved")
 example.derive("(43) the true `P(0)`", "P(0)", expect="proved")
-example.plot(["P(j)", "Poisson(j)"], "j", (0, 9), caption="The true law, and the Poisson law of (43) with the same mean.")
+example.plot(
+    ["P(j)", "Poisson(j)"], "j", (0, 9), caption="The true law, and the Poisson law of (43) with the same mean."
+)
 
 erlang = paper.section("Erlang service", typed(["Erlang(2, 2*m)", "Exp(m)"], [["0", "1"], ["1", "0"]]))
 erlang.derive("(45) with an Erlang type", "Var - L", expect="proved")

@@ -64,11 +64,14 @@ one.claim(
 one.claim("(2.1) otherwise", r"\Gamma_{ij}(u) = 0 \quad (j > i)")
 one.derive("(2.3) from the model", "stability", expect="proved")
 one.unchecked(
-    "§2 `P_j`", r"P_j = \lim_{m \to \infty} E[P_j(U^{(m+p)})]", "a definition, with Loynes's theorem that the limit exists"
+    "§2 `P_j`",
+    r"P_j = \lim_{m \to \infty} E[P_j(U^{(m+p)})]",
+    "a definition, with Loynes's theorem that the limit exists",
 )
 one.unchecked(
     "(2.4), (2.6)",
-    r"Q(\omega_1, \dots, \omega_p; z) = \sum_{j=0}^{\infty} Q_{j+k-1}(\omega_1, \dots, \omega_p) z^j / j!, \quad R = Q e^{-z}",
+    r"Q(\omega_1, \dots, \omega_p; z) = \sum_{j=0}^{\infty} Q_{j+k-1}(\omega_1, \dots, \omega_p) z^j / j!, "
+    r"\quad R = Q e^{-z}",
     "definitions",
 )
 one.derive("(2.5)-(2.9) for `p = 1`", "T", steps=True, expect="proved", key="T")
@@ -113,7 +116,9 @@ first.claim(
     r"\frac{\partial}{\partial z} Q(\omega, z) = \int_0^\infty Q(u, z + k\mu(b_0 \omega + b_1 u))"
     r" \exp[-k\mu(b_0 \omega + b_1 u)] dU(u)",
 )
-SHIFTED = r"\frac{\partial}{\partial z} R(\omega, z) + R(\omega, z) = \int_0^\infty R(u, z + %s\mu(b_0 \omega + b_1 u)) dU(u)"
+SHIFTED = (
+    r"\frac{\partial}{\partial z} R(\omega, z) + R(\omega, z) = \int_0^\infty R(u, z + %s\mu(b_0 \omega + b_1 u)) dU(u)"
+)
 first.claim("(2.7)", SHIFTED % "", expect="refuted", correction=SHIFTED % "k", note=LACKS_K)
 first.claim("§2 normalisation", r"\sum_{j=0}^{\infty} Q_j(\omega) = 1")
 
@@ -142,7 +147,8 @@ second.claim(
 )
 for label, formula in {
     "§2 decomposition of `R`": rf"S_1({OMEGAS}, z) = S_1(\omega_1, 0, z + K\mu b_0 \omega_2)",
-    "§2 equation for `R_1`": r"S_2(\omega_1, 0, z) = \int_0^\infty S_1(u, 0, z + K\mu(b_0 \omega_1 + b_1 \omega_1 + b_2 u)) dU(u)",
+    "§2 equation for `R_1`": r"S_2(\omega_1, 0, z) = \int_0^\infty S_1(u, 0, z + K\mu(b_0 \omega_1 "
+    r"+ b_1 \omega_1 + b_2 u)) dU(u)",
     "§2 decomposition of `R_1`": r"S_2(\omega_1, 0, z) = S_2(0, 0, z + K\mu(b_0 \omega_1 + b_1 \omega_1))",
     "(2.8)": r"S_3(0, 0, z) = \int_0^\infty S_2(0, 0, z + K\mu(b_0 u + b_1 u + b_2 u)) dU(u)",
 }.items():
@@ -172,13 +178,17 @@ third = paper.section(
     let=[
         *("k = 2", *named("2/5", "3/10", "1/5", "1/10"), r"\omega_1 > 0", r"\omega_2 > 0", r"\omega_3 > 0"),
         *("P_j = A(j)", "Q_j(x, y, z) = found(j, x, y, z)", "h = Q_{k+2}(0, 0, 0)/T^{k+2}"),
-        r"\delta_r(x, y, z) = Q_{k+r}(x, y, z) - h T^{k+r} \exp[-k\mu(1-T)((b_0 + b_1 + b_2) x + (b_0 + b_1) y + b_0 z)]",
+        r"\delta_r(x, y, z) = Q_{k+r}(x, y, z) - h T^{k+r} \exp[-k\mu(1-T)((b_0 + b_1 + b_2) x + (b_0 "
+        r"+ b_1) y + b_0 z)]",
     ],
     note="`delta_r` is `Q_(k+r)` less its geometric term. The factor `k` is restored throughout.",
 )
 OMEGAS, NEWEST = r"\omega_1, \omega_2, \omega_3", r"\exp(-k\mu b_0 \omega_3)"
-third.claim("§2 `Q_(k+r)`, `p = 3`, `r >= 2`", rf"Q_{{k+r}}({OMEGAS}) = h T^{{k+r}}"
-r" \exp[-k\mu(1-T)((b_0 + b_1 + b_2) \omega_1 + (b_0 + b_1) \omega_2 + b_0 \omega_3)] \quad (r \ge 2)",)
+third.claim(
+    "§2 `Q_(k+r)`, `p = 3`, `r >= 2`",
+    rf"Q_{{k+r}}({OMEGAS}) = h T^{{k+r}}"
+    r" \exp[-k\mu(1-T)((b_0 + b_1 + b_2) \omega_1 + (b_0 + b_1) \omega_2 + b_0 \omega_3)] \quad (r \ge 2)",
+)
 third.claim(
     "§2 `Q_(k+r)`, `p = 3`, `r = 1`",
     rf"\delta_1({OMEGAS}) = \delta_1(\omega_1, 0, 0) \exp[-k\mu((b_0 + b_1) \omega_2 + b_0 \omega_3)]",
@@ -263,7 +273,9 @@ points.claim(
     correction=FOUND % (r"\infty", "j"),
     note="As transcribed, the first index of the death probability is `i + r`. It must be `j + r`.",
 )
-PASSAGE = r" + \int_0^\infty \pi_k T \mu k [\int_0^{V} \exp[-k\mu x(1-T)] \Gamma_{kj}(V-x) dx] dU(u) \quad (0 \le j < k)"
+PASSAGE = (
+    r" + \int_0^\infty \pi_k T \mu k [\int_0^{V} \exp[-k\mu x(1-T)] \Gamma_{kj}(V-x) dx] dU(u) \quad (0 \le j < k)"
+)
 points.claim(
     "§4 `P_j`, `j < k`",
     FOUND % ("k-j", "j") + PASSAGE.replace("V", "u"),
@@ -313,9 +325,7 @@ points.claim(
 # Section 5: a finite room.
 
 room = paper.section(
-    "A finite waiting room",
-    example(["1/4", "3/4"], 2, "m"),
-    let=[*named("1/4", "3/4"), *CHAIN, "x_j = embedded(j)"],
+    "A finite waiting room", example(["1/4", "3/4"], 2, "m"), let=[*named("1/4", "3/4"), *CHAIN, "x_j = embedded(j)"]
 )
 room.claim("§5 `j = 0`, `i < m`", INTO_0 + r" \quad (i < m)")
 room.claim("§5 `j > 0`, `i < m`", INTO_J % "1" + r" \quad (0 < j \le i+1, i < m)")
@@ -326,7 +336,8 @@ room.claim(
     FULL % (0, "m-j"),
     expect="refuted",
     correction=FULL % (1, "m-j+1"),
-    note="Both limits are wrong. The term `r = 0` admits an arrival that is lost, and the term `r = m - j + 1` is missing.",
+    note="Both limits are wrong. The term `r = 0` admits an arrival that is lost, "
+    "and the term `r = m - j + 1` is missing.",
 )
 STAYS = r"P_{mm} = \int_0^\infty %s \Gamma_{m,m}(b_1 u) dU(u)"
 room.claim(
@@ -401,7 +412,12 @@ large = paper.section(
 large.derive("§2 `P_0` for `k = p = 3`", "P_0", expect="proved")
 large.derive("§3 the mean wait for `k = p = 3`", "Wq", expect="proved")
 large.plot(
-    ["P_j", "tail(j)"], "j", (0, 10), let="tail(j) = A(5)*T^(j - 5)", log=True, caption="The law found by arrivals meets its geometric tail at `j = 5`."
+    ["P_j", "tail(j)"],
+    "j",
+    (0, 10),
+    let="tail(j) = A(5)*T^(j - 5)",
+    log=True,
+    caption="The law found by arrivals meets its geometric tail at `j = 5`.",
 )
 
 finite = paper.section("A finite room, solved", averaged(["b_0", "1 - b_0"], 1, 1))
@@ -423,8 +439,11 @@ kendall.plot(
         {"g": law}
         for law in ("Det(1/lambda)", "Erlang(2, 2*lambda)", "Exp(lambda)", "HyperExp([4/5, 1/5], [2*lambda, lambda/3])")
     ],
-    caption="The tail ratio against the load. Every moving average of such a `U` with weights of sum 1 has the same `T`.",
+    caption="The tail ratio against the load. Every moving average of such a `U` with weights of sum 1 "
+    "has the same `T`.",
     points=23,
 )
 for name, model in (("fixed", "D/M/1"), ("Erlang", "E_2/M/2")):
-    paper.section(f"The ratio for {name} intervals", model, diagram=False).derive(f"§2 `T` for {model}", "T", expect="proved")
+    paper.section(f"The ratio for {name} intervals", model, diagram=False).derive(
+        f"§2 `T` for {model}", "T", expect="proved"
+    )

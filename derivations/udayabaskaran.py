@@ -50,7 +50,6 @@ law.claim(
     "(14)",
     rf"q_n(t) = {START} \beta^{{n-a}} [I_{{n-a}}(\alpha t) - I_{{n+a}}(\alpha t)]"
     r" + \lambda \beta^{n-a-1} [I_{n+a+1}(\alpha t) - I_{n-a-1}(\alpha t)]" + POSITIVE,
-    expect="proved",
     key="q",
 )
 law.claim("§1 `p'_0`", r"p_0'(t) = \exp[-(\lambda + \mu)t] q_1(t)")
@@ -123,7 +122,11 @@ barrier = paper.section("The chain with an absorbing barrier", absorbing, let=AB
 barrier.claim("(17)", r"p_0'(t) = \mu p_1(t)")
 barrier.claim("(18)", r"p_1'(t) = -(\lambda + \mu) p_1(t) + \mu p_2(t)")
 barrier.claim("(19)", r"p_n'(t) = -(\lambda + \mu) p_n(t) + \lambda p_{n-1}(t) + \mu p_{n+1}(t) \quad (n \ge 2)")
-barrier.unchecked("(20)", r"r_1(t) = e^{(\lambda+\mu)t} \mu p_1(t), \quad r_n(t) = e^{(\lambda+\mu)t} [\mu p_n(t) - \lambda p_{n-1}(t)]", "a definition")
+barrier.unchecked(
+    "(20)",
+    r"r_1(t) = e^{(\lambda+\mu)t} \mu p_1(t), \quad r_n(t) = e^{(\lambda+\mu)t} [\mu p_n(t) - \lambda p_{n-1}(t)]",
+    "a definition",
+)
 barrier.claim("(21) `n >= 2`", r"r_n'(t) = \mu r_{n+1}(t) + \lambda r_{n-1}(t) \quad (n \ge 2)")
 barrier.claim("(21) `n = 1`", r"r_1'(t) = \mu r_2(t) + \lambda r_1(t)")
 barrier.claim("(22)", r"r_n(0) = \begin{cases} \mu & n = 1 \\ -\lambda & n = 2 \\ 0 & n \ge 3 \end{cases}")
@@ -136,7 +139,9 @@ second = paper.section(
     let=[*RATES, *ABSORBED, "s > 0", r"G(s, t) = \sum_{n=1}^{\infty} r_n(t) s^n"],
     diagram=False,
 )
-second.claim("(23)", r"\frac{\partial}{\partial t} G(s, t) = (\frac{\mu}{s} + \lambda s) G(s, t) + (\lambda s - \mu) r_1(t)")
+second.claim(
+    "(23)", r"\frac{\partial}{\partial t} G(s, t) = (\frac{\mu}{s} + \lambda s) G(s, t) + (\lambda s - \mu) r_1(t)"
+)
 FORCED = rf"{FREE % 't'} + (\lambda s - \mu) \int_0^t {FREE % '(t-u)'} r_1(u) du"
 second.claim("(24)", "G(s, t) = G(s, 0) " + FORCED)
 second.claim("(25)", r"G(s, t) = (\mu s - \lambda s^2) " + FORCED)
@@ -152,7 +157,9 @@ for label, sign in (("(27)", "-"), ("(28)", "")):
         r" - \mu \int_0^t I_0(\alpha (t-u)) r_1(u) du = 0",
     )
 
-busy = paper.section("The busy period and the busy cycle", "M/M/1", let=[*BESSEL, r"\psi(t) = busy_density(t)"], diagram=False)
+busy = paper.section(
+    "The busy period and the busy cycle", "M/M/1", let=[*BESSEL, r"\psi(t) = busy_density(t)"], diagram=False
+)
 DENSITY = r"\psi(t) = \frac{e^{-(\lambda+\mu)t} I_{%s}(\alpha t)}{\beta t}"
 busy.claim(
     "(30)",
@@ -213,8 +220,10 @@ motion.claim(
     "(35)",
     "M_1/Z_1 = " + ONCE,
     expect="refuted",
-    correction=rf"M_1 = {ONCE} + \int_0^t \int_u^t [(t-v+u) C_1 - (v-u) C_2] \psi(u) \lambda e^{{-\lambda(v-u)}} S(t-v) dv du",
-    note="The integral is not divided by the probability of its case, and leaves out the paths that are busy again at `t`.",
+    correction=rf"M_1 = {ONCE} + \int_0^t \int_u^t [(t-v+u) C_1 - (v-u) C_2] \psi(u) \lambda "
+    rf"e^{{-\lambda(v-u)}} S(t-v) dv du",
+    note="The integral is not divided by the probability of its case, "
+    "and leaves out the paths that are busy again at `t`.",
 )
 IDLE = r"\int_0^t \psi(u) e^{-\lambda(t-u)} du"
 motion.claim(
@@ -249,7 +258,13 @@ motion.claim(
 whole = paper.section(
     "The number of entries and the mean cost",
     "M/M/1",
-    let=[*COSTS, "t > 0", "s > 0", "C(t) = (C_1 + C_2) busy_time(t) - C_2 t", "K(s) = (C_1 + C_2) busy_time_lst(s) - C_2/s^2"],
+    let=[
+        *COSTS,
+        "t > 0",
+        "s > 0",
+        "C(t) = (C_1 + C_2) busy_time(t) - C_2 t",
+        "K(s) = (C_1 + C_2) busy_time_lst(s) - C_2/s^2",
+    ],
     note="`C(t)` is the mean cost up to `t`, and `K(s)` its Laplace transform.",
     diagram=False,
 )

@@ -138,7 +138,9 @@ class _Pickler(pickle.Pickler):
         # Otherwise SymPy evaluates a relation anew as it is loaded, and 0 <= n comes back as True.
         kind: Any = type(thing)
         as_it_is = kind.__module__ in ("sympy.core.relational", "sympy.functions.elementary.exponential")
-        return (partial(kind, evaluate=False), thing.args) if as_it_is else NotImplemented
+        return (
+            (partial(kind, evaluate=False), thing.args) if as_it_is and not isinstance(thing, type) else NotImplemented
+        )
 
 
 def _pickled(thing: object) -> bytes:

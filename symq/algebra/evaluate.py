@@ -241,7 +241,9 @@ class Evaluator:
             return self.ctx.gammainc(self.real(expr.args[0]), 0, self.real(expr.args[1]))
         elif (name := _FUNCTIONS.get(expr.func, "")) == "":
             raise NoMethodError(f"symq cannot evaluate {expr.func.__name__}")
-        harmless = name == "log" or (name == "exp" and (x := self.real(expr.args[0])).real < 0 and self.ctx.mag(x) < 9999)
+        harmless = name == "log" or (
+            name == "exp" and (x := self.real(expr.args[0])).real < 0 and self.ctx.mag(x) < 9999
+        )
         if any(abs(self.real(arg)) > 1e18 for arg in expr.args) and not harmless:
             raise NoMethodError("an argument is too large to evaluate")
         value = getattr(self.ctx, name)(*(self.real(arg) for arg in expr.args))

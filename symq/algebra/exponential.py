@@ -93,8 +93,8 @@ def close_integrals(expr: sp.Basic, given: Sequence[sp.Basic] = ()) -> sp.Basic:
     def done(integral: sp.Integral) -> sp.Expr:
         body = close_integrals(integral.function, given)
         try:
-            for limits in integral.limits:
-                body = integrated(body, *limits, given)
+            for variable, low, high in integral.limits:
+                body = integrated(body, variable, low, high, given)
         except NoMethodError:
             return integral
         return body

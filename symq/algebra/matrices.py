@@ -1,7 +1,7 @@
 """Exponentials and powers of small matrices, entry by entry."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import flint
 import sympy as sp
@@ -14,7 +14,7 @@ from symq.algebra.series import factors_in, residues
 from symq.algebra.unknown import Unknown
 
 R = sp.Dummy("r")
-Matrix = sp.ImmutableMatrix
+Matrix: TypeAlias = sp.ImmutableMatrix
 
 
 @lru_cache(maxsize=64)

@@ -70,10 +70,10 @@ def _integrate(
                 [half * weight * integrand((middle + half * x).mid()) for x, weight in rule]
                 for rule in (_gauss_legendre(3 * order // 4), _clenshaw_curtis(order))
             )
-            if not (value := sum(fine).mid()).is_finite():
+            if not (value := sum(fine, acb(0)).mid()).is_finite():
                 raise ValueError("an integrand is not a finite number")
             # Where the terms cancel, rounding is all that is left of them.
-            size = max(abs(value).mid(), scale, (sum(map(abs, fine)) * 1e-10).mid())
+            size = max(abs(value).mid(), scale, (sum(map(abs, fine), arb(0)) * 1e-10).mid())
             if abs(value - sum(rough)).mid() <= (size * tolerance).mid():
                 return value
         if next(budget, None) is None:
@@ -83,7 +83,7 @@ def _integrate(
     if high is not None and high < low:
         return -_integrate(integrand, high, low, breaks, tolerance)
     inside = sorted(x for x in breaks if low < x and (high is None or x < high))
-    cuts, total = [low, *inside, *[high] * (high is not None)], acb(0)
+    cuts, total = [low, *inside] if high is None else [low, *inside, high], acb(0)
     for a, b in pairwise(cuts):
         total += panel(a, b, abs(total).mid()) if a < b else 0
     if high is not None:

@@ -178,17 +178,19 @@ def check_manuscripts(
 
 
 def report(sources: Sequence[str], folder: Path, *, pdf: bool, as_json: bool, timeout: float | None) -> int:
-    from symq.publish.report import write_reports
+    from symq.publish.report import write_index, write_reports
     from symq.publish.sources import paper_from, shipped
 
-    deadline, sources = Deadline(timeout), list(dict.fromkeys(sources or shipped()))
+    deadline, everything, sources = Deadline(timeout), not sources, list(dict.fromkeys(sources or shipped()))
     if (papers := deadline(lambda: [paper_from(source) for source in sources])) is None:
         return _unread(", ".join(sources), sources, "json" if as_json else "text", deadline)
     written = write_reports(papers, folder, pdf=pdf, deadline=deadline, progress=Progress())
     findings = [finding for one in written for finding in one.findings]
+    index = [write_index(written, folder, pdf=pdf)] if everything and not any(one.late for one in written) else []
     if as_json:
         results = [{**f.result.as_dict(), **({"expected": f.item.expect} if f.item.expect else {})} for f in findings]
-        print(json.dumps({"results": results, "files": [str(path) for one in written for path in one.paths]}, indent=2))
+        files = [str(path) for one in (*written, *index) for path in one.paths]
+        print(json.dumps({"results": results, "files": files}, indent=2))
     else:
         blocks = []
         for one in written:
@@ -198,8 +200,8 @@ def report(sources: Sequence[str], folder: Path, *, pdf: bool, as_json: bool, ti
                     lines.append(render.finding(finding.result, finding.item.expect, finding.as_expected))
             lines += [f"wrote {path}" for path in one.paths] or ["the time ran out, so the earlier report is kept"]
             blocks.append("\n".join(lines))
-        render.show(blocks)
-    if problems := [one.problem for one in written if one.problem]:
+        render.show([*blocks, *("\n".join(f"wrote {path}" for path in one.paths) for one in index)])
+    if problems := [one.problem for one in (*written, *index) if one.problem]:
         raise InputError(problems[0])
     surprises = [
         f.correction.verdict if f.correction and f.correction.verdict not in VERIFIED else f.result.verdict

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator, Sequence
 
 from symq.notation.layout import Formula, plain
-from symq.verify.result import Result, prose, tally
+from symq.verify.result import Result, prose, standing, tally
 
 _COLOURS = {"proved": "green", "agrees": "blue", "refuted": "red", "undecided": "yellow", "unchecked": "dim"}
 # Past these lengths an exact number is left to --json, and its value is shown alone.
@@ -127,4 +127,5 @@ def finding(found: Result, expected: str | None, as_expected: bool) -> str:
         if expected == found.verdict
         else f" (UNEXPECTED: declared {expected or 'to hold'})"
     )
-    return f"  {found.verdict}{surprise} {found.name}: {cause}"
+    granted = f" [{prose(standing(found.premise))}]" if found.premise else ""
+    return f"  {found.verdict}{surprise} {found.name}{granted}: {cause}"

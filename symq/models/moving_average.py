@@ -58,7 +58,7 @@ class AveragedQueue(Queue):
 
     @cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
-        found = list(Queue.conditions.func(self))
+        found = list(self._common_conditions)
         for place, weight in enumerate(self.weights or ()):
             found += positive(f"the weight b_{place}", weight, or_zero=True)
         if self.weights is not None:

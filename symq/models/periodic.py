@@ -57,7 +57,7 @@ class PeriodicQueue(Queue):
 
     @cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
-        found = list(Queue.conditions.func(self))
+        found = list(self._common_conditions)
         for segment in self.segments:
             found += positive("a duration", sp.expand(segment.end - segment.start)) + never_negative(segment)
         mean = self.arrival_rate

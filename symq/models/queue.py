@@ -94,6 +94,11 @@ class Queue(Model):
 
     @cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
+        return self._common_conditions
+
+    @property
+    def _common_conditions(self) -> tuple[sp.Basic, ...]:
+        """The conditions that every kind of queue has, on its sizes and its laws."""
         sizes = [self.servers <= size for size in (self.capacity, self.sources) if sp.oo not in (size, self.servers)]
         sizes += [self.capacity <= self.sources] if sp.oo not in (self.capacity, self.sources) else []
         ordered = [size for size in sizes if size != sp.false and not (size.is_Relational and size.lts == 1)]

@@ -56,7 +56,7 @@ class TypedQueue(Queue):
 
     @cached_property
     def conditions(self) -> tuple[sp.Basic, ...]:
-        found, size = list(Queue.conditions.func(self)), len(self.types)
+        found, size = list(self._common_conditions), len(self.types)
         with located("switch"):
             if size > limits.TYPES:
                 raise LimitError(f"more types than the limit of {limits.TYPES}")

@@ -52,7 +52,8 @@ GLOSSARY = {
     "typed_moment": "`typed_moment(n)` is the factorial moment in the limit, likewise by types",
     "kernel": "`kernel(x)` holds the probabilities that a type is served within `x` and is followed by another",
     "busy_density": "`busy_density(t)` is the density of the time from one customer to none",
-    "idle_entries": "`idle_entries(k, t)` is the probability that the system empties just `k` times by `t`, from one customer",
+    "idle_entries": "`idle_entries(k, t)` is the probability that the system empties just `k` times by `t`, "
+    "from one customer",
     "idle_after": "`idle_after(k, t)` is the probability that it empties just `k` times by `t`, and is empty then",
     "busy_time": "`busy_time(t)` is the mean time for which it is not empty up to `t`, and `busy_time(k, t)` the part "
     "of that mean from the paths that empty just `k` times",
@@ -168,7 +169,8 @@ def _of_customers(model: Model) -> Names:
 
 
 def _of_queue(queue: Queue) -> Names:
-    service, called = queue.service, {}
+    service = queue.service
+    called: dict[str, Callable[..., sp.Expr]] = {}
     symbols = {"E[S]": service.moment(1), "Var[S]": service.moment(2) - service.moment(1) ** 2}
     symbols |= {f"E[S^{k}]": service.moment(k) for k in range(2, 7)}
     if queue.renewal or (isinstance(queue, AveragedQueue) and queue.order < 2):

@@ -33,7 +33,7 @@ _MOST_DIGITS = 200
 
 @lru_cache(maxsize=256)
 def _parts(law: Law) -> list[tuple[str, Any, Any, Any]]:
-    return [(shape, *map(as_rational, (weight, a, b))) for weight, shape, a, b in law.parts]
+    return [(shape, as_rational(weight), as_rational(a), as_rational(b)) for weight, shape, a, b in law.parts]
 
 
 def _lasting(law: Law, age: Any, near: Ball) -> Any:

@@ -7,6 +7,7 @@ level holds. The chain is too large for mpmath, so this route has double precisi
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, reduce
+from operator import attrgetter
 
 import numpy as np
 import sympy as sp
@@ -233,7 +234,7 @@ class AveragedBackend(Estimating):
         values = np.array([float(at((level,))) for level in range(top + 1)])
         if not np.isfinite(values).all() or abs(values[-1]) > 1e10 * max(abs(values[: top // 2 + 1]).max(), 1):
             raise NoMethodError("the quantity grows too fast with the level for the numeric backend")
-        law = (lambda chain: chain.found) if kind == "renewal" else (lambda chain: chain.over_time)
+        law = attrgetter("found" if kind == "renewal" else "over_time")
         return self._refined(lambda chain: law(chain) @ values, top, max(1, abs(values[-1])), function)
 
     def escapes(self) -> bool:

@@ -51,8 +51,8 @@ def _counting(chain: Chain, most: int, ticks: int = 0, slow: sp.Rational = _SLOW
         events.append(replace(event, change=(*event.change, (_ENTRIES, entry)), when=event.when & (most > _ENTRIES)))
     counters = (Variable(_ENTRIES, sp.S.Zero, sp.S(most)), Variable(_TICKS, sp.S.Zero, sp.S(ticks)))
     return Chain(
-        (*chain.variables, *counters), tuple(events), start=(*_from(chain, low + 1).start, sp.S.Zero, sp.S.Zero)
-    )  # type: ignore[misc]
+        (*chain.variables, *counters), tuple(events), start=(*(_from(chain, low + 1).start or ()), sp.S.Zero, sp.S.Zero)
+    )
 
 
 def _restarted(chain: Chain, rate: sp.Expr, when: sp.Basic, top: sp.Expr, bottom: sp.Expr, ctx: Context) -> Number:
@@ -99,7 +99,7 @@ def path_quantity(chain: Chain, name: str, arguments: Sequence[Number], ctx: Con
         return mean_at(watched, function, last, ctx, order)
     if not isinstance(last, fmpq | int) or (not last and order < 1):
         raise NoMethodError("the numeric backend takes a transform at positive rational numbers")
-    s = sp.Rational(int(last.p), int(last.q)) if last else _SLOW
+    s = sp.Rational(str(last)) if last else _SLOW
     return _restarted(watched, s, sp.true, function, one, ctx) * inexact(fmpq(s.p, s.q), ctx) ** (order - 1)
 
 

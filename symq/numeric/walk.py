@@ -7,6 +7,7 @@ which is moved out until what reaches it cannot matter.
 import math
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import flint
@@ -77,7 +78,7 @@ class Walk:
         if (key := (function, order, steps)) not in self._polynomials:
             means = self._means(function, steps + max(order, 0))[0][: steps + max(order, 0)]
             for _ in range(order):
-                means = [(after - before) * self.rate for before, after in zip(means, means[1:], strict=False)]
+                means = [(after - before) * self.rate for before, after in pairwise(means)]
             if order < 0:
                 means = list(np.cumsum([arb(0), *means]) / arb(self.rate))
             self._polynomials[key] = arb_poly([mean / arb.fac_ui(m) for m, mean in enumerate(means)])

@@ -73,9 +73,15 @@ def indices(current: Setting, quantity: str) -> set[sp.Symbol]:
 Question = tuple[Model, sp.Expr]
 
 
-def _asked(section: Section, plot: Plot, y: str, free: Mapping[str, sp.Symbol], at: Mapping[str, Any]) -> Question | None:
+def _asked(
+    section: Section, plot: Plot, y: str, free: Mapping[str, sp.Symbol], at: Mapping[str, Any]
+) -> Question | None:
     base = section.setting(plot.lets)
-    declared = {*base.scope.symbols} - {*base.model.parameters, *dict(base.scope.aliases), *vocabulary(base.model).symbols}
+    declared = {*base.scope.symbols} - {
+        *base.model.parameters,
+        *dict(base.scope.aliases),
+        *vocabulary(base.model).symbols,
+    }
     fixed = {name: value for name, value in at.items() if name not in (*free, *declared)}
     current = setting(section.model, (*section.lets, *plot.lets), fixed)
     expr = read_quantity(current, y)[0]

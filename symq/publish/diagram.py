@@ -119,5 +119,3 @@ def diagram(model: Model) -> Diagram | None:
         continued,
         f"The states ({names}) and the rates between them{f', drawn for {at}' if at else ''}.{remark}",
     )
-
-

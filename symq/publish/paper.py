@@ -102,7 +102,9 @@ class Section:
         follows: bool = True,
     ) -> None:
         """A formula as printed. By default it is expected to hold. A `correction` is judged too, and must hold."""
-        self._add(Item("claim", label, formula, _texts(let), expect, note, correction, False, _checked_key(key), follows))
+        self._add(
+            Item("claim", label, formula, _texts(let), expect, note, correction, False, _checked_key(key), follows)
+        )
 
     def condition(
         self, label: str, formula: str, *, expect: str | None = None, note: str = "", let: str | Sequence[str] = ()

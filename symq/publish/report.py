@@ -22,7 +22,7 @@ from symq.publish.paper import Item, Paper, Plot, Section
 from symq.publish.run import Finding, finding
 from symq.publish.typeset import Typesetter
 from symq.verify.ask import out_of_time
-from symq.verify.result import Result, prose, tally
+from symq.verify.result import VERDICTS, Result, prose, standing, tally
 
 MARK = "% Written by symq."
 
@@ -34,6 +34,7 @@ class Written:
     paths: list[Path]
     problem: str = ""
     """Why a file was not written."""
+    late: bool = False
 
     @property
     def results(self) -> list[Result]:
@@ -94,10 +95,21 @@ def write_reports(
         findings = [outcome for _, _, outcome in own if isinstance(outcome, Finding)]
         path = folder / f"{paper.key}.tex"
         if late and path.exists():
-            written.append(Written(paper, findings, []))  # a report cut short must not replace a whole one
+            written.append(Written(paper, findings, [], late=True))  # a report cut short must not replace a whole one
         else:
-            written.append(publish(paper, findings, rendered(paper, own), path, as_pdf=pdf))
+            written.append(replace(publish(paper, findings, rendered(paper, own), path, as_pdf=pdf), late=late))
     return written
+
+
+def write_index(reports: Sequence[Written], folder: Path, *, pdf: bool = False) -> Written:
+    """One page with every verdict count and every erratum of the reports."""
+    results = [result for report in reports for result in report.results]
+    table = [*((report.paper.key, dict(tally(report.results))) for report in reports), ("All", dict(tally(results)))]
+    premises = sorted({result.premise.name for result in results if result.premise})
+    source = template("index.tex.jinja").render(
+        mark=MARK, reports=reports, table=table, verdicts=VERDICTS, premises=premises, tex=Typesetter()
+    )
+    return publish(Paper("index", ""), [], source, folder / "index.tex", as_pdf=pdf)
 
 
 def publish(paper: Paper, findings: list[Finding], source: str, path: Path, *, as_pdf: bool) -> Written:
@@ -179,6 +191,6 @@ def rendered(paper: Paper, outcomes: Sequence[tuple[Section, Item | Plot | None,
             rows += [row] * isinstance(entry, Item)
         sections.append(view)
     return template("report.tex.jinja").render(
-        mark=MARK, paper=paper, sections=sections, rows=rows, tex=Typesetter(),
+        mark=MARK, paper=paper, sections=sections, rows=rows, tex=Typesetter(), standing=standing,
         counts=tally(row["outcome"].result for row in rows),
     )  # fmt: skip

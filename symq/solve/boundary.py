@@ -168,13 +168,13 @@ class Boundary(ABC):
                 raise NoMethodError(f"the boundary needs more than {self.most:,} unknowns")
         keys = list(equations)
         place = {key: i for i, key in enumerate(keys)}
-        needs = [{place[other]: 1 for other in equations[key] if other in place} for key in keys]  # type: ignore[index]
+        needs = [{place[other]: 1 for other in equations[key] if other in place} for key in keys]
         blocks = [members for members, _ in classes(needs)]
         while blocks:
             ready = [b for b in blocks if all(keys[j] in self._known or j in b for i in b for j in needs[i])]
             for block in ready:
                 own = {keys[i]: position for position, i in enumerate(block)}
-                rows = [{own[k]: c for k, c in equations[key].items() if k in own} for key in own]  # type: ignore[index]
+                rows = [{own[k]: c for k, c in equations[key].items() if k in own} for key in own]
                 sources = [sum(c * self._known[k] for k, c in equations[key].items() if k not in own) for key in own]
                 self._known.update(zip(own, self.solve(rows, sources), strict=True))
             blocks = [block for block in blocks if keys[block[0]] not in self._known]

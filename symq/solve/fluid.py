@@ -58,6 +58,7 @@ class Bursts(Solution):
         return [
             Step("During the burst of a cycle that starts empty, the content grows at a constant rate, to", (peak,)),
             Step(
-                f"It drains in a time {quoted(self.tidy(self.draining))}, before the lull ends. So the next cycle starts empty too."
+                f"It drains in a time {quoted(self.tidy(self.draining))}, before the lull ends. "
+                "So the next cycle starts empty too."
             ),
         ]

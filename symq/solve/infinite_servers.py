@@ -59,7 +59,8 @@ class IndependentServices(InTime):
 
     def __init__(self, model: Model) -> None:
         base = underlying(model)
-        assert isinstance(base, Queue) and (queue := as_typed(base)) is not None
+        queue = as_typed(base) if isinstance(base, Queue) else None
+        assert queue is not None
         self.model, self.queue = model, queue
         lasting = {law: sp.Dummy() for law in queue.types}
         weighted = sp.Matrix([[p * lasting[law] for p, law in zip(shares(queue), queue.types, strict=True)]])

@@ -117,7 +117,8 @@ def solutions(model: Model, general: bool = False, of_paths: bool = False) -> It
         else:
             causes.append(f": {attempt}")
     raise NoMethodError(
-        f"no method covers this model{''.join(causes[-1:])}; {_NEAREST_IN_TIME if isinstance(model, Transient) else _NEAREST}"
+        f"no method covers this model{''.join(causes[-1:])}; "
+        f"{_NEAREST_IN_TIME if isinstance(model, Transient) else _NEAREST}"
     )
 
 

@@ -69,7 +69,8 @@ class MovingAverage(Crossing):
         elif value_of(down - up, digits=10) > 0:
             return ()
         raise UnstableError(
-            f"its arrival rate must be below that of all its servers together, but they are {plain(up)} and {plain(down)}"
+            "its arrival rate must be below that of all its servers together, "
+            f"but they are {plain(up)} and {plain(down)}"
         )
 
     @cached_property

@@ -78,7 +78,8 @@ class PeriodAverages(Crossing):
         if self.queue.servers != sp.oo:
             found.append(
                 Step(
-                    f"While all servers stay busy, a period changes the mean number present by {quoted(self.tidy(drift))}."
+                    "While all servers stay busy, a period changes the mean number present by "
+                    f"{quoted(self.tidy(drift))}."
                 )
             )
         if not self.queue.service.is_exponential:
@@ -87,7 +88,8 @@ class PeriodAverages(Crossing):
             *found,
             Step("The forward equations, added up to the level `n`, are", tuple(map(shown, self._cuts()))),
             Step(
-                "Over a period the left side has the mean 0. The mean of the rate times the law is the mean rate times the "
+                "Over a period the left side has the mean 0. The mean of the rate times the law is the mean "
+                "rate times the "
                 "law `A` that arrivals find:",
                 tuple(map(shown, self.equations())),
             ),

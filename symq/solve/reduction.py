@@ -74,9 +74,11 @@ def steps(queue: AveragedQueue, ratio: sp.Expr) -> list[Step]:
         ),
         Step(
             "The right side is positive at `T = 0` and strictly convex, and it is 1 at `T = 1`, where its slope is "
-            f"{quoted(factor(rate / queue.arrival_rate))}. Under the traffic condition that exceeds 1, so there is just "
+            f"{quoted(factor(rate / queue.arrival_rate))}. Under the traffic condition that exceeds 1, "
+            "so there is just "
             "one root between 0 and 1. By Rouché's theorem, on a circle just inside the unit circle, there is no other "
-            f"root in the disc. The law found by arrivals is geometric from the level {quoted(queue.servers + queue.order - 1)} on"
+            "root in the disc. The law found by arrivals is geometric from the level "
+            f"{quoted(queue.servers + queue.order - 1)} on"
             + ("." if isinstance(ratio, FixedPoint) else f", with the ratio {quoted(ratio)}.")
         ),
     ]

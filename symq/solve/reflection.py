@@ -60,7 +60,8 @@ def _unabsorbed() -> tuple[sp.Expr, sp.Expr]:
     q_n = mu p_n - lambda p_(n-1) obeys the free equations and vanishes at 0. Solved from the top down, p_n is
     a sum of the later q's, and each Bessel function in q gives a tail of one series.
     """
-    start, finite, tails = {0: _DOWN, 1: -_UP}, sp.S.Zero, {}
+    start, finite = {0: _DOWN, 1: -_UP}, sp.S.Zero
+    tails: dict[sp.Expr, sp.Expr] = {}
     for side in (-1, 1):
         last = max(side * d for d in start)
         for d, c in start.items():
@@ -241,7 +242,8 @@ class Reflection(InTime):
         return [
             *found,
             Step(
-                "With `p(n, t)` for the probability of `n` present, from `a` at the start, this substitution removes the "
+                "With `p(n, t)` for the probability of `n` present, from `a` at the start, "
+                "this substitution removes the "
                 "diagonal, and leaves one equation for all `n > 0` with `q(0, t) = 0`:",
                 (
                     equation(q(N), sp.exp((up + down) * t) * own),

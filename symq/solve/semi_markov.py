@@ -52,7 +52,8 @@ def generating_equation(queue: TypedQueue) -> Step:
     moved = Node("add", (step, Node("neg", (name("I"),))))
     product = Node("mul", (formula(marked).node, formula(queue.matrix).node)) if size > 1 else formula(marked[0]).node
     return Step(
-        "Let `Y(t)` be the generating function of those who came in a time `t` and are still there, by the types of the "
+        "Let `Y(t)` be the generating function of those who came in a time `t` and are still there, "
+        "by the types of the "
         "first of them and of the next to come. The first to arrive is the oldest, so its factor stands on the left. "
         "With `k` customers at the start, the generating function is `F(t)^k*Y(t)`, where `Y(0) = I` and",
         (
@@ -253,7 +254,8 @@ class MomentRecursion(Solution):
         return [
             generating_equation(self.queue),
             Step(
-                "Let `w_n` be the row of binomial moments of order `n` of those older than `x`, by the next type. In powers "
+                "Let `w_n` be the row of binomial moments of order `n` of those older than `x`, "
+                "by the next type. In powers "
                 "of `z - 1` the same equation, read from its other end, is",
                 (
                     Formula(relation(left, "=", Node("add", tuple(right)))),
@@ -261,7 +263,8 @@ class MomentRecursion(Solution):
                 ),
             ),
             Step(
-                "Each `w_n` is a sum of terms `x^d*exp(-r*x)` that follows from the last, and the moments are its values at 0."
+                "Each `w_n` is a sum of terms `x^d*exp(-r*x)` that follows from the last, "
+                "and the moments are its values at 0."
             ),
         ]
 

@@ -52,7 +52,8 @@ class Shuffled(Solution):
         x, moved = parameter("x"), self.queue.matrix - sp.eye(len(self.queue.types))
         found = [
             Step(
-                "The generating function is `exp(A + (z - 1)*B)`, with `A = lambda*t*(P - I)`. As `t` grows, `B` tends to",
+                "The generating function is `exp(A + (z - 1)*B)`, with `A = lambda*t*(P - I)`. "
+                "As `t` grows, `B` tends to",
                 (formula(self.slope.applyfunc(self.tidy)),),
             )
         ]
@@ -71,13 +72,16 @@ class Shuffled(Solution):
         return [
             *found,
             Step(
-                "The eigenvalue 0 of `P - I` is simple, and the others have negative real parts, even if `P` is periodic. "
-                "So `exp((P - I)*x)` tends to the residue of its transform at 0, a matrix `Pstar` with every row equal to",
+                "The eigenvalue 0 of `P - I` is simple, and the others have negative real parts, "
+                "even if `P` is periodic. "
+                "So `exp((P - I)*x)` tends to the residue of its transform at 0, "
+                "a matrix `Pstar` with every row equal to",
                 (formula(self.limit[0, :].applyfunc(self.tidy)),),
             ),
             Step(
                 "The derivative of order `n` at `z = 1` is `factorial(n)` times the integral, over a simplex of volume "
-                "`1/factorial(n)`, of `n` factors `B` between exponentials of `A`. It tends to `Pstar*(B*Pstar)^n`. For any "
+                "`1/factorial(n)`, of `n` factors `B` between exponentials of `A`. "
+                "It tends to `Pstar*(B*Pstar)^n`. For any "
                 "number of types `Pstar` is a column of ones times a row, so `B` between two of them is a scalar:",
                 (Formula(first), equation(sp.Symbol("m"), self.tidy(self.mean))),
             ),

@@ -168,7 +168,9 @@ def open_reader(scope: Scope, nodes: Sequence[Node], model: Model) -> Reader:
     arguments = {symbol for atom in read.atoms(Unknown, sp.besseli) for symbol in atom.free_symbols}
     # An author's own function of an index, such as f(n), says as plainly as a quantity does that n is one.
     own = (node for whole in nodes for node in whole.walk() if node.kind == "call" and _is_defined(node, scope))
-    arguments |= {local[child.text] for node in own for child in node.children if child.kind == "name" and child.text in local}
+    arguments |= {
+        local[child.text] for node in own for child in node.children if child.kind == "name" and child.text in local
+    }
     ranged = {symbol for part in read if not isinstance(part, sp.Expr) for symbol in part.free_symbols}
     for name, symbol in local.items():
         if symbol not in arguments | ranged:

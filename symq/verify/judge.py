@@ -38,7 +38,14 @@ from symq.verify.compare import (
 from symq.verify.derive import BUG
 from symq.verify.present import in_closed_form, singularities
 from symq.verify.result import Counterexample, Result, decimal, short
-from symq.verify.samples import is_dear, parameter_conditions, simple_samples, spread_samples, valid_region, wide_samples
+from symq.verify.samples import (
+    is_dear,
+    parameter_conditions,
+    simple_samples,
+    spread_samples,
+    valid_region,
+    wide_samples,
+)
 
 _SIZES_PROVED = 2
 _MOST_INSTANCES = 300

@@ -102,6 +102,11 @@ class Result:
     def correction(self) -> str | None:
         return self.corrected.text if self.corrected else None
 
+    @property
+    def follows(self) -> bool:
+        """Whether it holds once its premise is granted. That says nothing about the model itself."""
+        return self.premise is not None and self.premise.verdict in VERIFIED
+
     def as_dict(self) -> dict[str, Any]:
         """The JSON form. Keys that do not apply are left out."""
         formula, evidence, example = self.formula, self.evidence, self.counterexample
@@ -161,6 +166,13 @@ class Result:
         return rf"$\displaystyle {head}{self.formula.latex} \qquad \text{{[{self.verdict}]}}$".replace(
             r"\allowbreak", ""
         )
+
+
+def standing(premise: Result) -> str:
+    """What a premise does for a claim."""
+    if premise.verdict in VERIFIED:
+        return f"follows from {premise.name}"
+    return f"does not follow from {premise.name}" if premise.verdict == "refuted" else f"undecided given {premise.name}"
 
 
 def tally(results: Iterable[Result]) -> list[tuple[Verdict, int]]:
