@@ -303,15 +303,28 @@ class Evaluator:
         return total
 
     def _integral(self, expr: sp.Integral) -> Number:
-        within = self.finer(_WITHIN_INTEGRALS)
-
-        def otherwise(part: sp.Expr, values: quadrature.Values) -> Number:
-            return ball(within.at({symbol: centre(x, within.ctx) for symbol, x in values.items()})(part))
-
-        with flint.ctx.workprec(quadrature.BITS):
-            value = centre(quadrature.integral(expr, otherwise), self.ctx)
+        own = frozenset((symbol, self.values.get(symbol)) for symbol in _symbols(expr))
+        if expr.has(Unknown, Abbreviation) or not all(isinstance(value, fmpq) for _, value in own):
+            found = _quadrature(expr, self.finer(_WITHIN_INTEGRALS))
+        else:
+            found = _plain_quadrature(expr, own)
+        value = centre(found, self.ctx)
         # More digits do not make it better. They move it, so that its error is not taken for a true difference.
         return value * (1 + self.ctx.mpf(self.digits // 30) / 10 ** (quadrature.DIGITS + 3))
+
+
+def _quadrature(expr: sp.Integral, within: Evaluator) -> Number:
+    def otherwise(part: sp.Expr, values: quadrature.Values) -> Number:
+        return ball(within.at({symbol: centre(x, within.ctx) for symbol, x in values.items()})(part))
+
+    with flint.ctx.workprec(quadrature.BITS):
+        return quadrature.integral(expr, otherwise)
+
+
+@lru_cache(maxsize=256)
+def _plain_quadrature(expr: sp.Integral, values: frozenset[tuple[sp.Symbol, fmpq]]) -> Number:
+    """It is the same at every precision, and a claim that fails is taken at several."""
+    return _quadrature(expr, Evaluator(_WITHIN_INTEGRALS, dict(values)))
 
 
 def settled(compute: Callable[[int], Number], digits: int, growth: float = 2) -> Number:

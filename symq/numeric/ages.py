@@ -24,7 +24,7 @@ from symq.models.laws import Law
 from symq.models.phases import N
 from symq.models.semi_markov import NEXT, TypedQueue
 from symq.numeric.backends import Table
-from symq.numeric.estimates import Estimating
+from symq.numeric.estimates import FIRST_PRECISION, Estimating
 from symq.numeric.forward import Forward, Move, Step, series_of, whole
 from symq.numeric.gth import stationary
 
@@ -150,6 +150,14 @@ def _product(left: list[list[Any]], right: list[list[Any]]) -> list[list[Any]]:
 _ages = lru_cache(maxsize=32)(_Ages)
 
 
+@lru_cache(maxsize=512)
+def _table(queue: TypedQueue, top: int, first: Any, present: sp.Expr, time: sp.Expr, digits: int) -> Table:
+    ages = _ages(queue, top, digits)
+    with flint.ctx.workprec(ages.forward.bits + 20):
+        law = [centre(p, context(digits + 10)) for p in ages.law(first and int(first) - 1, int(present), time)]
+    return list(product(range(top + 1), range(1, len(queue.types) + 1))), law
+
+
 class AgesBackend(Estimating):
     route = "the forward equations in the age of the arrivals, by Taylor series"
     symbols = (N, NEXT)
@@ -157,7 +165,7 @@ class AgesBackend(Estimating):
     def __init__(self, queue: TypedQueue, present: sp.Expr, time: sp.Expr, digits: int, most: int) -> None:
         super().__init__(digits, most)
         self.queue, self.present, self.time = queue, present, time
-        self._found: dict[tuple[object, ...], Table] = {}
+        self._tables: dict[int, Table] = {}  # kept alive, since means are remembered by a table's identity
 
     def _top(self, present: sp.Expr, time: sp.Expr, digits: int) -> int:
         """The count is at most a Poisson one that takes each arrival for every type at once."""
@@ -173,15 +181,23 @@ class AgesBackend(Estimating):
         first, present, time = arguments or (None, self.present, self.time)
         if first not in (None, *range(1, len(self.queue.types) + 1)) or min(present, time) < 0:
             raise NoMethodError("the start must be a type and a number of customers, and time must run forwards")
-        types, digits = range(1, len(self.queue.types) + 1), self.digits - 6
+        # A comparison needs no more digits at its second precision, unless the value is small against its error.
+        if self.digits <= FIRST_PRECISION + 10:
+            value, error = self._mean(function, first, present, time, FIRST_PRECISION - 6)
+            if error <= abs(value) * 1e-14:
+                return self.blurred(value, error, function)
+        return self.blurred(*self._mean(function, first, present, time, self.digits - 6), function)
+
+    def _mean(
+        self, function: sp.Expr, first: Any, present: sp.Expr, time: sp.Expr, digits: int
+    ) -> tuple[Number, Number]:
+        """The value and its error."""
+        types = range(1, len(self.queue.types) + 1)
         size = self.largest(function, list(product(range(self._top(present, time, digits)), types)))
         digits += 6 * int(self.ctx.log10(size) / 6)
-        if (key := (first, present, time, digits)) not in self._found:
-            ages = _ages(self.queue, self._top(present, time, digits), digits)
-            with flint.ctx.workprec(ages.forward.bits + 20):
-                law = [centre(p, context(digits + 10)) for p in ages.law(first and int(first) - 1, int(present), time)]
-            self._found[key] = list(product(range(ages.top + 1), types)), law
-        return self.blurred(self.mean_over(function, self._found[key]), size / 10**digits, function)
+        table = _table(self.queue, self._top(present, time, digits), first, present, time, digits)
+        self._tables[id(table)] = table
+        return self.mean_over(function, table), size / 10**digits
 
     def escapes(self) -> bool:
         return bool(self.average("time", sp.S.One) < 0.5)
