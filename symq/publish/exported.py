@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from symq.algebra.evaluate import UndefinedError, value_of
+from symq.algebra.implicit import Solved
 from symq.algebra.unknown import Unknown, spelled_out
 from symq.algebra.zero import is_zero
 from symq.errors import InputError, SymqError
@@ -65,12 +66,14 @@ def exported(section: Section, item: Item, at: Mapping[str, Any]) -> Exported:
             text, result = item.correction, found.correction
         elif (true := result.corrected) and true.text != item.text and not _for_some_sizes(true, current):
             lets = (*item.lets, *true.definitions)
-            inner = exported(section, replace(item, text=true.text, correction="", lets=lets), at)
-            if inner.equation:
-                names = replace(inner.equation, where=true.where, definitions=true.definitions)
-                return replace(inner, equation=names, note=note)
+            with suppress(InputError):  # a name that only a sentence defines cannot be read back
+                inner = exported(section, replace(item, text=true.text, correction="", lets=lets), at)
+                if inner.equation:
+                    names = replace(inner.equation, where=true.where, definitions=true.definitions)
+                    return replace(inner, equation=names, note=note)
+            result = replace(result, reason="its correction is not a closed formula")
         else:
-            result = replace(result, reason="there is no correction for all its sizes")
+            result = replace(result, reason="there is no correction" + " for all its sizes" * bool(true))
     if result.verdict not in VERIFIED or result.formula is None:
         return Exported(result)
     first, *others = read(current, text)
@@ -94,15 +97,19 @@ def _derived(section: Section, item: Item, result: Result, at: Mapping[str, Any]
     if at and result.subject and not result.value:
         result = _with_value(result, answer(section.model, item.text, lets, at))
     if result.verdict not in VERIFIED:
-        return Exported(result)
+        return Exported(replace(result, reason=result.reason or "it does not hold for the model"))
     if result.subject is None:  # a stability condition, or the equations
         node = result.formula.node if result.formula and result.expr != sp.true else None
         return Exported(result, Formula(node), node) if node else Exported(result)
+    if result.formula and result.expr.has(Solved):
+        if not result.value:
+            return Exported(replace(result, reason="it rests on equations that are too many to print"))
+        result = replace(result, formula=None)
     shown = renamed(result.formula or Formula(tree.number(result.value or "")), current.definitions)
     equation = replace(shown, node=tree.relation(result.subject.node, "=", shown.node))
     made = Exported(result, equation, shown.node, result.expr)
     if result.formula is None:
-        return made
+        return replace(made, expr=None)
     aliases = dict(current.scope.aliases)
     own = {s.name: s for s in result.expr.free_symbols if s.name not in current.scope.symbols}
     scope = current.scope

@@ -6,7 +6,9 @@ from typing import Any
 
 import sympy as sp
 from sympy.printing.pycode import MpmathPrinter
+from sympy.printing.codeprinter import PrintMethodNotImplementedError
 
+from symq.algebra.implicit import FixedPoint, Held, X
 from symq.algebra.roots import PendingRoot
 from symq.algebra.unknown import Unknown
 from symq.notation.atoms import Moment, Transform
@@ -53,14 +55,32 @@ class _Printer(MpmathPrinter):
         name, s = identifier(transform.stem), self._print(transform.arguments[0])
         return f"mpmath.diff({name}, {s}, {transform.order})" if transform.order else f"{name}({s})"
 
+    def _print_FixedPoint(self, point: FixedPoint) -> str:
+        return f"_fixed_point(lambda {self._print(X)}: {self._print(point.image(X))})"
+
+    def _print_Held(self, held: Held) -> str:
+        return f"({self._print(held.args[0])})"
+
+    def _print_Integral(self, expr: sp.Integral) -> str:
+        *inner, (x, low, high) = expr.limits
+        body = self._print(sp.Integral(expr.function, *inner) if inner else expr.function)
+        return f"mpmath.quad(lambda {self._print(x)}: {body}, [{self._print(low)}, {self._print(high)}])"
+
     def _print_binomial(self, expr: sp.binomial) -> str:
         return f"mpmath.binomial({', '.join(map(self._print, expr.args))})"
 
 
 def function(key: str, result: Result, expr: sp.Expr | None) -> str | None:
-    """None if the formula is in other quantities, and not in the parameters alone."""
-    if expr is None:
+    """None if the formula is not a number that the parameters alone give."""
+    if expr is None or expr.is_Matrix:
         return None
+    try:
+        return _function(key, result, expr)
+    except PrintMethodNotImplementedError:
+        return None
+
+
+def _function(key: str, result: Result, expr: sp.Expr) -> str | None:
     moments = {moment: sp.Symbol(f"ES{moment.arguments[0]}") for moment in expr.atoms(Moment)}
     expr = expr.xreplace(moments)
     if expr.has(PendingRoot, sp.Subs) or expr.atoms(Unknown) - expr.atoms(Transform):
