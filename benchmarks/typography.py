@@ -82,7 +82,9 @@ def compared(current: Setting, text: str) -> tuple[int, int, str] | None:
     if result.formula is None or others(result.expr):
         return None
     shown = renamed(result.formula, current.definitions)
-    ours = with_names(shown.node, [*current.definitions, *define(shown.definitions, current.scope)[1]])
+    known = {"T", *(definition.head.text for definition in current.definitions)}
+    own = [one for one in define(shown.definitions, current.scope)[1] if one.head.text not in known]
+    ours = with_names(shown.node, [*current.definitions, *own])
     return ours, with_names(right, current.definitions), f"{text}\n    {shown.text}  {'; '.join(shown.definitions)}"
 
 

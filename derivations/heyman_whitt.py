@@ -166,7 +166,12 @@ unlimited.claim("§3 the mean rate", r"\bar{\lambda} = \int_0^1 rate(t) dt")
 unlimited.unchecked("(3.1)-(3.4), (3.7), (3.10)", r"X_n, \quad \xi_k, \quad Q_n, \quad D_n, \quad W(t)", "definitions")
 unlimited.unchecked("§3 Lemma 3.1", r"P(X_{n+1} = j \mid X_n = i) > 0", GENERAL)
 unlimited.unchecked("§3 Theorems 3.1-3.3", r"E(\eta_k - \eta_{k-1}) = \bar{\lambda} E(\xi_1 - \xi_0) < \infty", GENERAL)
-unlimited.derive("§3 the law over time", "P(n)", steps=True, expect="proved")
+unlimited.claim(
+    "§3 the law over time",
+    r"\min(n, c) \mu P(n) = \bar{\lambda} A(n-1) \quad (n \ge 1)",
+    expect="proved",
+    note="The forward equations, averaged over a period as under (2.4). All the averages below follow from it.",
+)
 for label, formula in LITTLE.items():
     unlimited.claim(label, formula.replace("R", r"\bar{\lambda}"), expect="proved")
 unlimited.claim("§3 proof of Theorem 3.6", r"L - C = \bar{\lambda} D", expect="proved")

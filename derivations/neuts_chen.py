@@ -54,7 +54,8 @@ transient.claim(
     expect="refuted",
     correction=r"\tilde{P}(k, Z, t) = F(t)^k \tilde{P}(0, Z, t), \quad " + ORDERED,
     note="The true generating function is the product in the order of time, which is no exponential of an integral. "
-    "It solves the equation below, whose derivative in `t` is the differential equation of the last sections.",
+    "It solves the equation below, whose derivative in `t` is the differential equation of the last sections. "
+    "In exact numbers it fails by (6), and by (31), the limit of its derivative at `Z = 1`.",
 )
 transient.claim(
     "(5') the sum over the arrivals",
@@ -235,34 +236,46 @@ limit.claim(
     **FALSE,
 )
 limit.claim("(41)", rf"\tilde{{P}}(z) = \sum_{{n=0}}^{{\infty}} \frac{{[({MEAN})(z-1)]^n}}{{n!}} P^*", **FALSE)
-limit.claim("(12) Theorem 2", rf"\tilde{{P}}(Z) = e^{{-(1-Z) {MEAN}}} P^*", let="Z > 0", **FALSE)
+limit.claim(
+    "(12) Theorem 2",
+    rf"\tilde{{P}}(Z) = e^{{-(1-Z) {MEAN}}} P^*",
+    let="Z > 0",
+    note="In exact numbers it fails by (33) and (37), its first two derivatives at 1.",
+    **FALSE,
+)
 POISSON = rf"e^{{-{MEAN}}} \frac{{({MEAN})^m}}{{m!}}"
 limit.claim(
     "(42)",
     f"p(n=m, next=j) = {POISSON} P_j",
-    note="The transcription is garbled, and is read as the Poisson law of (43) times `P_j`.",
+    note="The transcription is garbled, and is read as the Poisson law of (43) times `P_j`. "
+    "In exact numbers it fails by (33), its mean.",
     **FALSE,
 )
-limit.claim("(43)", f"p(n=m) = {POISSON}", note="The limit law is not Poisson.", **FALSE)
+limit.claim(
+    "(43)",
+    f"p(n=m) = {POISSON}",
+    note="The limit law is not Poisson. In exact numbers it fails by (45), its variance.",
+    **FALSE,
+)
 limit.claim("(44)", f"L = {MEAN}", expect="proved", key="mean")
 limit.claim("(45)", f"Var = {MEAN}", note="The variance is `52/15`, and the mean `5/2`.", **FALSE)
 
 # The same argument, carried out by symq.
 
 two = granting_5("From (5), for two types", *TWO)
-two.derive("(33), (44) from (5)", "factorial_moment(1)", steps=True, expect="proved")
-two.derive("(37) from (5)", "factorial_moment(2)", **FALSE)
-two.derive("(39) from (5)", "factorial_moment(j)", **FALSE)
-two.derive("(12) from (5)", "pgf(z)", **FALSE)
-two.derive("(43) from (5)", "P(j)", **FALSE)
-two.derive("(45) from (5)", "Var", **FALSE)
+two.derive("(33), (44), two types", "factorial_moment(1)", steps=True, expect="proved")
+two.derive("(37), two types", "factorial_moment(2)", **FALSE)
+two.derive("(39), two types", "factorial_moment(j)", **FALSE)
+two.derive("(12), two types", "pgf(z)", **FALSE)
+two.derive("(43), two types", "P(j)", **FALSE)
+two.derive("(45), two types", "Var", **FALSE)
 for name, switch in {
     "three types": [["1 - a", "a", "0"], ["0", "1 - b", "b"], ["c", "0", "1 - c"]],
     "a periodic matrix": [["0", "a", "1 - a"], ["1", "0", "0"], ["1", "0", "0"]],
     "a Jordan block": [["1 - a", "a", "0"], ["1 - a", "0", "a"], ["1 - a", "0", "a"]],
 }.items():
     three = granting_5(f"From (5), for {name}", ["Exp(m_1)", "Exp(m_2)", "Exp(m_3)"], switch)
-    three.derive(f"(39) from (5), {name}", "factorial_moment(j)", steps=name != "three types", **FALSE)
+    three.derive(f"(39), {name}", "factorial_moment(j)", steps=name != "three types", **FALSE)
 
 # What is true of the queue.
 

@@ -44,7 +44,7 @@ GLOSSARY = {
     "jump": "`jump(i, j)` is the probability that such an arrival finds `j` if the last one found `i`",
     "residual": "`residual(k, x)` is the probability of `k` present and less than `x` to go until the next renewal",
     "transition": "`transition(i, j, t)` is the probability of going from `i` to `j` in a time `t` without renewals",
-    "found": "`found(j, ...)` is the probability that an arrival finds `j`, given the last values of `U`, oldest first",
+    "found": "`found` is the probability that an arrival finds `j`, given the last values of `U`, oldest first",
     "Wq_cdf": "`Wq_cdf(x)` is the probability that a customer waits for `x` at most",
     "Wq_moment": "`Wq_moment(k)` is a moment of the wait, taken over the customers",
     "typed_pgf": "`typed_pgf` is the generating function of the number present; its rows are by the first "

@@ -112,15 +112,22 @@ def define(texts: Iterable[str], scope: Scope) -> tuple[Scope, list[Definition]]
 
 def renamed(formula: Formula, definitions: Sequence[Definition]) -> Formula:
     """The formula with the author's name for each quantity that has one: P_{10} for P(phase=1, n=0)."""
-    node = formula.node
+    node, own = formula.node, {_shape(one.head) for one in definitions if one.head.subscripts}
     for one in definitions:
         if one.body.kind == "call":
-            node = _rewritten(node, one)
+            node = _rewritten(node, one, own - {_shape(one.body)})
     return replace(formula, node=node)
 
 
-def _rewritten(node: Node, one: Definition) -> Node:
-    node = node.having(*(_rewritten(child, one) for child in node.children))
+def _shape(call: Node) -> tuple[str, int, int]:
+    return call.text, call.subscripts, len(call.children)
+
+
+def _rewritten(node: Node, one: Definition, own: set[tuple[str, int, int]]) -> Node:
+    """`own` has the author's names: where P_j is A(j), it must not be taken for the P(j) of another definition."""
+    node = node.having(*(_rewritten(child, one, own) for child in node.children))
+    if _shape(node) in own:
+        return node
     holes = {child.text for child in one.head.children}
     filled: dict[str, Node] = {}
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import combinations
 from typing import Any
 
 import sympy as sp
@@ -19,7 +20,7 @@ from symq.algebra.tidy import Tidier, size
 from symq.algebra.unknown import Abbreviation, Unknown
 from symq.notation import printer, tree
 from symq.notation.atoms import Distribution, Moment, Quantity, Transform
-from symq.notation.names import rank
+from symq.notation.names import is_variable, rank
 from symq.notation.tree import Node
 
 _FUNCTIONS = {
@@ -31,6 +32,7 @@ _FUNCTIONS = {
 }
 _CONSTANTS = {sp.E: "e", sp.pi: "pi", sp.oo: "inf", sp.true: "otherwise"}
 _SHORTEST_NAMED, _LARGEST_SEARCHED = 16, 600
+_FIRST_KINDS = (Root, Abbreviation, FixedPoint, Solved, sp.factorial, sp.binomial)
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
 
 
@@ -95,7 +97,7 @@ def _integer(value: int) -> Node:
 def _factor_order(factor: sp.Expr) -> tuple[Any, ...]:
     base, exponent = factor.as_base_exp()
     if base.is_Symbol and exponent.is_Rational:
-        return 1, rank(base.name), ""
+        return (3 if is_variable(base.name) else 1), rank(base.name), ""
     if base == sp.pi:
         group = 0
     elif isinstance(base, sp.Sum | sp.Product | sp.Integral):
@@ -105,7 +107,7 @@ def _factor_order(factor: sp.Expr) -> tuple[Any, ...]:
     elif not exponent.is_Rational:
         group = 6 if base == sp.E else 5
     else:
-        group = 2 if isinstance(base, Root | Abbreviation | FixedPoint | Solved | sp.factorial) or base.is_number else 4
+        group = 2 if isinstance(base, _FIRST_KINDS) or base.is_number else 4
     # SymPy's own order of terms would evaluate every sum of numbers.
     spelled = "" if len(base.args) > 40 else sp.sstr(base, order="none" if base.has(sp.Sum) else None)
     return group, (len(base.args) if base.is_Add else 0, ""), spelled
@@ -177,6 +179,8 @@ class _Layout:
                 if expr != sp.E or "e" not in self.taken
                 else tree.call("exp", tree.number(1))
             )
+        if expr == -sp.oo:
+            return tree.negated(tree.name("inf"))
         if expr == sp.I:
             return tree.call("sqrt", tree.negated(tree.number(1)))
         if isinstance(expr, Unknown):
@@ -217,7 +221,7 @@ class _Layout:
             powers = [(f.as_base_exp(), _factor_order(f)) for f in factors]
             exponents = [(key, -int(e) if e.is_Integer else 0) for (_, e), key in powers]
             unknowns = [key for key, _ in exponents if key[0] == 7]
-            degree = -sum(e for (key, e) in exponents if key[0] == 1)
+            degree = -sum(e for (key, e) in exponents if key[0] in (1, 3))
             if by is not None:
                 return (-sp.degree(term, by), sorted(exponents))
             opens_with_sum = bool(factors) and all(key[0] == 9 for key, _ in exponents)
@@ -240,7 +244,9 @@ class _Layout:
     def _product_of(self, expr: sp.Expr) -> Node:
         coefficient, rest = expr.as_coeff_Mul(rational=True)
         above, below, beside = [], [], []
-        for factor in sorted([] if rest == 1 else sp.Mul.make_args(rest), key=_factor_order):
+        side, factors = _joined([] if rest == 1 else list(sp.Mul.make_args(rest)))
+        coefficient *= side
+        for factor in sorted(factors, key=_factor_order):
             if factor.is_Pow and _is_reciprocal(factor):
                 below.append(self(sp.Pow(factor.base, -factor.exp)))
             elif _stands_beside(factor):
@@ -259,7 +265,8 @@ class _Layout:
         return Node("neg", (whole,)) if coefficient.is_negative else whole
 
     def _unknown(self, expr: Unknown) -> Node:
-        arguments, primes = [self(argument) for argument in expr.arguments], "'" * expr.order
+        given = map(_factored, expr.arguments) if isinstance(expr, Transform) else expr.arguments
+        arguments, primes = [self(argument) for argument in given], "'" * expr.order
         if isinstance(expr, Moment):
             return tree.name(f"E[S^{expr.arguments[0]}]")
         if isinstance(expr, Transform):
@@ -314,7 +321,8 @@ class _Layout:
     def _binder(self, expr: sp.Expr) -> Node:
         *inner, (variable, low, high) = expr.limits
         limits, outer = (self(low), self(high)), dict(self.bound)
-        self.bound[variable] = self._fresh("uvy" if isinstance(expr, sp.Integral) else "kjilm")
+        letters = "uvy" if isinstance(expr, sp.Integral) else "kjilm"
+        self.bound[variable] = self._fresh(letters if variable.is_Dummy else [variable.name, *letters])
         body = self(expr.func(expr.function, *inner) if inner else expr.function)
         letter, self.bound = self.bound[variable], outer
         return Node(expr.func.__name__.lower(), (body, *limits), letter)
@@ -335,6 +343,39 @@ def is_plain(point: FixedPoint) -> bool:
     """Whether it has a formula that is not just another name for a root."""
     explicit = point.explicit()
     return explicit is not None and (not isinstance(explicit, Root) or explicit.radical() is not None)
+
+
+def _factored(argument: sp.Expr) -> sp.Expr:
+    """mu (1 - b) for mu - b mu, in an exponent or a transform."""
+    shared = argument.is_Add and set.intersection(*(term.free_symbols for term in argument.args))
+    return Tidier()(argument) if shared and size(argument) < 30 and not argument.has(sp.Sum, sp.Integral) else argument
+
+
+def _joined(factors: list[sp.Expr]) -> tuple[int, list[sp.Expr]]:
+    """A sign, and the factors as they are written: one exponential, one square root, a binomial coefficient."""
+
+    def swap(old: Sequence[sp.Expr], new: sp.Expr) -> None:
+        factors[:] = [*(factor for factor in factors if factor not in old), new]
+
+    side = 1
+    for factor in [f for f in factors if f.is_Add]:
+        constant, rest = factor.as_coeff_Add()
+        below_one = constant == -1 and isinstance(rest, FixedPoint)
+        if below_one or all(term.as_coeff_Mul()[0].is_negative for term in factor.args):
+            swap([factor], -factor)
+            side = -side
+    powers = [f for f in factors if isinstance(f, sp.exp)]
+    if len(powers) > 1 and size(whole := _factored(sp.Add(*(f.exp for f in powers)))) <= 12:
+        swap(powers, sp.exp(whole, evaluate=False))
+    roots = [f for f in factors if f.is_Pow and abs(f.exp) == sp.S.Half and f.base.is_positive and f.free_symbols]
+    if len(roots) > 1 and any(f.exp > 0 for f in roots):
+        swap(roots, sp.Pow(sp.Mul(*(f**2 for f in roots)), sp.S.Half, evaluate=False))
+    below = [f for f in factors if f.is_Pow and f.exp == -1 and isinstance(f.base, sp.factorial)]
+    for pair in combinations(sorted(below, key=lambda f: (size(f), str(f))), 2):
+        chosen, left = (f.base.args[0] for f in pair)
+        if (top := sp.factorial(chosen + left)) in factors and set(pair) <= set(factors):
+            swap([top, *pair], sp.binomial(chosen + left, chosen, evaluate=False))
+    return side, factors
 
 
 def _is_reciprocal(power: sp.Pow) -> bool:

@@ -55,10 +55,15 @@ def index(name: str) -> sp.Symbol:
     return sp.Symbol(name, nonnegative=True, integer=True)
 
 
+def is_variable(name: str) -> bool:
+    """Whether it is a letter for a time or for a transform's argument, which stands after the constants."""
+    return re.split(r"[_\d]", name)[0] in ("s", "t", "u", "x", "z", "omega")
+
+
 def rank(name: str) -> tuple[int, str]:
     """The order of symbols in a product or a sum: Latin before Greek, and lambda and mu first of those."""
     base = re.split(r"[_\d]", name)[0]
-    if base in ("s", "t", "x", "z"):
+    if is_variable(name):
         return 5, name
     return (0 if base not in GREEK else 1 if base in _FIRST else 2), name
 

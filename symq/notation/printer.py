@@ -157,7 +157,8 @@ class _Latex:
             if place and (part[0].isdigit() or part[0] == "." or (before.kind == "number" and child.kind == "div")):
                 printed += r" \cdot "
             elif place:
-                printed += (r"\allowbreak " if breakable else "") + (r"\," if before.kind == "factorial" else " ")
+                spaced = before.kind == "factorial" or (child.kind == "call" and part.startswith(r"\mathrm"))
+                printed += (r"\allowbreak " if breakable else "") + (r"\," if spaced else " ")
             printed += part
         return printed
 
@@ -196,11 +197,8 @@ class _Latex:
 
     def _integral(self, node: Node) -> str:
         body, low, high = node.children
-        factors = body.children if body.kind == "mul" else (body,)
-        last, differential = factors[-1], latex_name(node.text)
-        if last.kind == "call" and last.text in ("G'", "U'") and text(last.children[0]) == node.text:
-            differential = f"{last.text[0]}({differential})"
-            body = Node("mul", factors[:-1] or (Node("number", text="1"),))
+        body, law = _without_density(body, node.text)
+        differential = f"{law}({latex_name(node.text)})" if law else latex_name(node.text)
         return rf"\int_{{{self.script(low)}}}^{{{self.script(high)}}} {self.operand(body, 6)} \,d{differential}"
 
     def _cases(self, node: Node) -> str:
@@ -269,6 +267,16 @@ class _Latex:
         subscript = ("" if all(len(index) == 1 for index in indices) else ",").join(indices)
         head = "\\" + node.text if node.text in _OPERATORS else latex_name(node.text, subscript)
         return head + (self.fenced(Node("list", arguments)) if arguments else "")
+
+
+def _without_density(body: Node, variable: str) -> tuple[Node, str]:
+    """An integrand less the density that it ends in, if any, and the name of that law."""
+    *factors, last = body.children if body.kind == "mul" else (body,)
+    if last.kind == "call" and last.text in ("G'", "U'") and text(last.children[0]) == variable:
+        return Node("mul", tuple(factors) or (Node("number", text="1"),)), last.text[0]
+    if last.kind == "sum" and (inner := _without_density(last.children[0], variable))[1]:
+        return Node("mul", (*factors, last.having(inner[0], *last.children[1:]))), inner[1]
+    return body, ""
 
 
 def _ends_open(node: Node) -> bool:

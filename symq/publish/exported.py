@@ -101,12 +101,13 @@ def _derived(section: Section, item: Item, result: Result, at: Mapping[str, Any]
     if result.subject is None:  # a stability condition, or the equations
         node = result.formula.node if result.formula and result.expr != sp.true else None
         return Exported(result, Formula(node), node) if node else Exported(result)
+    subject = result.subject.node
     if result.formula and result.expr.has(Solved):
         if not result.value:
             return Exported(replace(result, reason="it rests on equations that are too many to print"))
         result = replace(result, formula=None)
     shown = renamed(result.formula or Formula(tree.number(result.value or "")), current.definitions)
-    equation = replace(shown, node=tree.relation(result.subject.node, "=", shown.node))
+    equation = replace(shown, node=tree.relation(subject, "=", shown.node))
     made = Exported(result, equation, shown.node, result.expr)
     if result.formula is None:
         return replace(made, expr=None)

@@ -5,8 +5,8 @@ import re
 from typing import Any
 
 import sympy as sp
-from sympy.printing.pycode import MpmathPrinter
 from sympy.printing.codeprinter import PrintMethodNotImplementedError
+from sympy.printing.pycode import MpmathPrinter
 
 from symq.algebra.implicit import FixedPoint, Held, X
 from symq.algebra.roots import PendingRoot

@@ -1,5 +1,6 @@
 """From papers to reports: judge every entry, on all cores, and fill the template."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -167,6 +168,9 @@ def rendered(paper: Paper, outcomes: Sequence[tuple[Section, Item | Plot | None,
         view["tex"] = Typesetter(current.scope, current.definitions)
         view["notation"] = [Formula(definition.node) for definition in current.definitions]
         used = {node.text for definition in current.definitions for node in definition.body.walk()}
+        used |= {
+            word for entry in section.entries if isinstance(entry, Item) for word in re.findall(r"\w+", entry.text)
+        }
         view["glossary"] = [sentence for name, sentence in GLOSSARY.items() if name in used]
         for _, entry, outcome in (triple for triple in outcomes if triple[0] is section):
             if entry is None:

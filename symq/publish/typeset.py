@@ -1,5 +1,8 @@
 """Sentences and formulas as LaTeX, in a section's own notation."""
 
+import re
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -15,6 +18,9 @@ from symq.notation.scope import Scope, Signature
 from symq.notation.tree import Node
 
 _LAWS = {Signature(kind, 0, True): lambda _: sp.nan for kind in USAGE}
+_INDEXED = re.compile(r"([A-Za-z]+)_\(([^()]*)\)(\(?)")
+_CALLED = re.compile(r"([A-Za-z]+)(_\w)?\(")
+_SHORT = 30
 
 
 @dataclass(frozen=True)
@@ -23,12 +29,17 @@ class Typesetter:
     definitions: tuple[Definition, ...] = ()
 
     def _node(self, text: str, own: bool = True) -> Node | None:
-        try:
-            node = parse(text, replace(self.scope, functions={**_LAWS, **self.scope.functions}))
-        except InputError:
-            return None
-        node = _with_stars(tree.readings(node)[-1], self.scope)
-        return self._own(node) if own else node
+        """A sentence may speak of U_(n+1) or Y(t), which nothing defines."""
+        indexed = {
+            Signature(name, inside.count(",") + 1, bool(called)) for name, inside, called in _INDEXED.findall(text)
+        }
+        called = {Signature(name, int(bool(index)), True) for name, index in _CALLED.findall(text)}
+        for more in (indexed, indexed | called):
+            functions = {**_LAWS, **{signature: lambda _: sp.nan for signature in more}, **self.scope.functions}
+            with suppress(InputError):
+                node = _with_stars(tree.readings(parse(text, replace(self.scope, functions=functions)))[-1], self.scope)
+                return self._own(node) if own else node
+        return None
 
     def _own(self, node: Node) -> Node:
         return renamed(Formula(node), self.definitions).node
@@ -44,6 +55,8 @@ class Typesetter:
         return "".join(self._inline(part, own) if place % 2 else escape(part) for place, part in enumerate(parts))
 
     def _inline(self, text: str, own: bool) -> str:
+        if " for " in text:
+            return " for ".join(self._inline(part, own) for part in text.split(" for ", 1))
         node = self._node(text, own)
         return rf"\texttt{{{escape(text)}}}" if node is None else f"${printer.latex(node, 40, inline=True)}$"
 
@@ -60,6 +73,21 @@ class Typesetter:
             )
             text = self.prose(sentence) if node is None else rf"$\displaystyle {printer.latex(node)}$"
             found.append(("where " if place == 0 else r"\phantom{where }") + text)
+        return found
+
+    def notation(self, definitions: Sequence[Formula]) -> list[str]:
+        """Short definitions share a paragraph."""
+        found: list[str] = []
+        joins = False
+        for shown in definitions:
+            kinds = {part.text if part.kind == "call" else part.kind for part in shown.node.walk()}
+            short = printer.width(shown.node) < _SHORT and not kinds & {"cases", "matrix", *tree.BINDERS}
+            if not short:
+                found += self.lines(shown, own=False)
+            else:
+                before = found.pop() + r",\quad " if joins else ""
+                found.append(before + rf"\mbox{{${printer.latex(shown.node, inline=True)}$}}")
+            joins = short
         return found
 
     def as_typed(self, source: str) -> str:

@@ -86,11 +86,14 @@ class Deaths(InTime):
         # From above the servers to below them, it reaches their number at some time x.
         passage = servers * self.rate * many(start, servers + 1, x) * few(servers, end, time - x)
         return sp.Piecewise(
-            (0, (end > start) | (end < 0)),
-            (few(start, end, time), start <= servers),
-            (many(start, end, time), end >= servers),
-            (sp.Integral(passage, (x, 0, time)), True),
+            (few(start, end, time), (end >= 0) & (end <= start) & (start <= servers)),
+            (many(start, end, time), (servers <= end) & (end <= start)),
+            (sp.Integral(passage, (x, 0, time)), (end >= 0) & (end < servers) & (servers < start)),
+            (0, True),
         )
+
+    def as_set(self, expr: sp.Expr) -> sp.Expr | None:
+        return expr if expr.has(sp.factorial) else None
 
     def steps(self) -> list[Step]:
         def gamma(j: sp.Expr, name: str = "transition") -> sp.Expr:

@@ -89,8 +89,7 @@ class PeriodAverages(Crossing):
             Step("The forward equations, added up to the level `n`, are", tuple(map(shown, self._cuts()))),
             Step(
                 "Over a period the left side has the mean 0. The mean of the rate times the law is the mean "
-                "rate times the "
-                "law `A` that arrivals find:",
+                "rate times the law `A` that arrivals find:",
                 tuple(map(shown, self.equations())),
             ),
         ]

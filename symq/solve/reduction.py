@@ -30,7 +30,7 @@ def _mean_equation(left: sp.Expr, inside: sp.Expr) -> Formula:
 
 
 def recursion(queue: AveragedQueue) -> Step:
-    values, i, j = _values(queue), sp.Dummy("i", integer=True), index("j")
+    values, i, j = _values(queue), index("i"), index("j")
     term = Unknown("Q", i, *[U, *values][:-1]) * Quantity(
         "transition", sp.Min(i + 1, queue.room), j, _interval(queue, values)
     )

@@ -5,8 +5,10 @@ beta^m I_m(alpha t). A sequence that obeys the free equations and vanishes at 0 
 coefficients, less the mirror image of that.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping
 from functools import cache
+from itertools import permutations
 
 import sympy as sp
 
@@ -17,6 +19,7 @@ from symq.algebra.roots import root
 from symq.algebra.series import factors_in
 from symq.algebra.signs import sign
 from symq.algebra.sums import closed
+from symq.algebra.tidy import size
 from symq.algebra.unknown import Abbreviation, Unknown
 from symq.algebra.zero import is_zero
 from symq.errors import NoMethodError, ProofError
@@ -81,6 +84,17 @@ def _series(low: sp.Expr) -> sp.Expr:
     return over(sp.Sum, BETA**-k * _bessel(k), k, low, sp.oo)
 
 
+def _aligned(expr: sp.Expr) -> sp.Expr:
+    """Tails of one series that start a few terms apart, as the latest of them and the terms before it."""
+    tails = sorted((part for part in expr.atoms(sp.Sum) if part.limits[0][2] == sp.oo), key=str)
+    for early, late in permutations(tails, 2):
+        (k, low, _), (j, high, _) = early.limits[0], late.limits[0]
+        if high - low in (0, 1, 2) and early.function == late.function.xreplace({j: k}):
+            first = (early.function.xreplace({k: low + step}) for step in range(high - low))
+            expr = expr.xreplace({early: sp.Add(late, *first)})
+    return expr
+
+
 def _proved(form: sp.Expr, absorbs: bool) -> sp.Expr:
     """Puts it back into Kolmogorov's equations, with the recurrences of the Bessel functions, and into t = 0."""
     p = sp.Lambda(N, _DECAY * form)
@@ -123,7 +137,30 @@ class Reflection(InTime):
         return value if value.is_Rational else Abbreviation(label + "_0" * (label in self.model.parameters), value)
 
     def as_set(self, expr: sp.Expr) -> sp.Expr | None:
-        return expr if expr.has(sp.besseli) or isinstance(expr, sp.Min) else None
+        if not expr.has(sp.besseli):
+            return expr if isinstance(expr, sp.Min) or any(p.exp == sp.S.Half for p in expr.atoms(sp.Pow)) else None
+        plain = self.up.is_Symbol and self.down.is_Symbol and self.up != self.down
+        return self._combined(expr) if plain and not expr.has(sp.Integral, sp.Piecewise) else expr
+
+    def _combined(self, expr: sp.Expr) -> sp.Expr:
+        """A combination of probabilities with one term for each Bessel function, if that is much shorter."""
+        alpha, beta = self._named("alpha", self.alpha), self._named("beta", self.beta)
+        whole = _aligned(expr)
+        parts = {part: sp.Dummy() for part in sorted(whole.atoms(sp.besseli, sp.Sum), key=str)}
+        whole = whole.xreplace(parts).xreplace({beta: BETA, self.up: self.down * BETA**2})
+        weights = {part: sp.powsimp(sp.expand(whole.diff(name))) for part, name in parts.items()}
+        if not is_zero(whole - sp.Add(*(weights[part] * name for part, name in parts.items()))) or any(
+            weight.has(*parts.values(), sp.exp, alpha) for weight in weights.values()
+        ):
+            return expr
+        common = min((weight for weight in weights.values() if weight != 0), key=size, default=sp.S.One)
+        common *= -1 if common.could_extract_minus_sign() else 1
+        groups: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for part, weight in weights.items():
+            number, rest = sp.powsimp(weight / common).as_coeff_Mul()
+            groups[rest] += number * part
+        found = (common * sp.Add(*(rest * group for rest, group in groups.items()))).xreplace({BETA: beta})
+        return found if size(found) < 0.8 * size(expr) else expr
 
     def mean(self, function: sp.Expr, start: sp.Expr | None, time: sp.Expr) -> sp.Expr:
         n, decay, ratio = self.level, sp.exp(-(self.up + self.down) * time), self.up / self.down

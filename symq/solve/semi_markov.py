@@ -110,7 +110,7 @@ class TypedMoment(Solved):
     """Its last arguments are the data of the recursion, and a weight for each next type."""
 
     letter = "B"
-    meaning = "`B_j`, the binomial moment of the number present, follows exactly from the lower ones"
+    meaning = "`B_j`, the mean of `binomial(N, j)` over the types asked about, follows exactly from the lower ones"
 
     def number(self, evaluate: Evaluator) -> Any:
         index, _, data, weights = self.args
@@ -233,7 +233,8 @@ class MomentRecursion(Solution):
         known += islice(more, max(0, order + 1 - len(known)))
         if len(known) <= order:
             raise NoMethodError("this moment is too long to derive")
-        return sp.Add(*(weight * moment for weight, moment in zip(weights, known[order], strict=True)))
+        total = sp.Add(*(weight * moment for weight, moment in zip(weights, known[order], strict=True)))
+        return factor(total) if data else total  # most of the types' long denominators cancel in their sum
 
     def average(self, kind: str, function: sp.Expr, *arguments: sp.Expr) -> sp.Expr:
         timed = self.model if isinstance(self.model, Transient) else None

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy as sp
 
+from symq.algebra.implicit import Solved
 from symq.algebra.tidy import size
 from symq.errors import InputError, NoMethodError, excerpt, located
 from symq.models.model import Model
@@ -18,7 +19,7 @@ from symq.notation.definitions import renamed
 from symq.notation.layout import Formula, formula, quoted
 from symq.notation.meaning import RELATIONS
 from symq.verify.ask import stable
-from symq.verify.claim import ROW, Claim, Statement, ranges_shown, stated, statements
+from symq.verify.claim import COLUMN, ROW, Claim, Statement, ranges_shown, stated, statements
 from symq.verify.consistency import certificate
 from symq.verify.derive import derived, in_authors_symbols
 from symq.verify.diagnose import diagnosed
@@ -128,7 +129,7 @@ def _link(link: Statement, within: Statement, review: Review, explain: bool) -> 
     claim = link.claim(within)
     relation = RELATIONS[claim.sign](claim.left, claim.right, evaluate=False)
     result = replace(judge(claim), name=printer.text(link.relation.children[0]), expr=relation, formula=link.formula)
-    result = review(result, claim)
+    result = review(replace(result, conditions=tuple(c for c in result.conditions if not c.has(ROW, COLUMN))), claim)
     if not explain or result.verdict != "refuted" or claim.sign != "=" or ROW in claim.free:
         return result
     result = _with_correction(diagnosed(result, link, claim, within), link, claim)
@@ -148,6 +149,10 @@ def _with_correction(result: Result, link: Statement, claim: Claim) -> Result:
         right = derived(instance.model, instance.sides[place], instance.given, special=False)
         if right.verdict not in VERIFIED:
             continue
+        if right.formula and right.expr.has(Solved):  # a name for what is too long to print corrects nothing
+            if not right.value:
+                continue
+            right = replace(right, formula=None)
         right = in_authors_symbols(right, replace(link.setting, model=instance.model)) if not values else right
         value = right.formula or Formula(tree.number(right.value or ""))
         ranges = [] if isinstance(right.shown, sp.Piecewise) else list(ranges_shown(instance))

@@ -289,6 +289,13 @@ def _missing_factor(link: Statement, claim: Claim, place: int) -> Iterator[Slip]
         ratio = claim.sides[1 - place] / claim.sides[place]
         quotient = as_the_author_would(claim.model, link.setting.scope, ratio, claim.given)
         shown = formula(quotient)
+        if (
+            quotient.is_Rational
+            and not claim.sides.free_symbols
+            and not claim.model.parameters
+            and abs(quotient.p * quotient.q) > 12
+        ):
+            return  # any two numbers have some quotient
         if quotient == -1:
             yield Slip("sign", "change the sign of the whole", tree.negated(side))
         elif size(quotient) <= min(_LONGEST_FACTOR, size(claim.sides[place])) and not shown.where:

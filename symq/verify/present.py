@@ -45,7 +45,8 @@ def most_readable(model: Model, expr: sp.Expr, raw: sp.Expr, given: Sequence[sp.
     """The closed form `raw` of `expr`, or another that its solution offers, whichever is shortest."""
     for _, solution in (closed_form(model, quantity) for quantity in sorted(expr.atoms(Quantity), key=str)):
         if (final := solution.as_set(raw)) is not None:
-            return _in_its_cases(model, final, given)
+            settled = _in_its_cases(model, final, given)
+            return settled if settled == final or (again := solution.as_set(settled)) is None else again
     if isinstance(raw, FixedPoint) and is_plain(raw):
         explicit = raw.explicit()
         return presented(model, explicit.radical()) if isinstance(explicit, Root) else explicit
@@ -65,8 +66,37 @@ def _in_its_cases(model: Model, expr: sp.Expr, given: Sequence[sp.Basic]) -> sp.
     """Without the cases that the conditions rule out, and otherwise as it is."""
     if not expr.has(sp.Piecewise):
         return expr
-    found = list(cases(expr, Region.of([*valid_region(model), *given]) or Region()))
-    return found[0].expr if len(found) == 1 else sp.Piecewise(*((c.expr, sp.And(*c.conditions)) for c in found))
+    conditions = [*valid_region(model), *given]
+    region = Region.of(conditions) or Region()
+    found = list(cases(expr, region))
+    forms = list(dict.fromkeys(case.expr for case in found))
+    for form in forms if len(forms) == 2 and not expr.has(sp.besseli) else ():  # the other may be its boundary
+        if all(is_zero(form - case.expr, [*conditions, *case.conditions]) for case in found):
+            return form
+    if len(forms) == 1:
+        return forms[0]
+    if isinstance(expr, sp.Piecewise) and [value for value, _ in expr.args if value in forms] == [
+        v for v, _ in expr.args
+    ]:
+        return sp.Piecewise(*((value, _needed(sp.And.make_args(when), region)) for value, when in expr.args))
+    return _by_cases([(case.expr, case.conditions) for case in found], region)
+
+
+def _needed(conditions: Sequence[sp.Basic], region: Region) -> sp.Basic:
+    """Their conjunction, without those that follow from the others."""
+    kept = sorted(conditions, key=lambda condition: (isinstance(condition, sp.Eq), size(condition), str(condition)))
+    for condition in list(kept):
+        others = region.given(*(other for other in kept if other != condition))
+        if others and others.decide(condition):
+            kept.remove(condition)
+    return sp.And(*kept)
+
+
+def _by_cases(lines: Sequence[tuple[sp.Expr, Sequence[sp.Basic]]], region: Region) -> sp.Expr:
+    """Cases that do not overlap. If several are 0, they come last, as one."""
+    zeros = sum(value == 0 for value, _ in lines) > 1
+    pairs = [(value, _needed(when, region)) for value, when in lines if value != 0 or not zeros]
+    return sp.Piecewise(*pairs, *[(0, True)] * zeros, evaluate=False)
 
 
 def presented(model: Model, expr: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp.Expr:
@@ -106,6 +136,8 @@ def presented(model: Model, expr: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp
     if repeated := sorted((part for part, count in shared.items() if count > 1), key=size)[-1:]:
         named = {repeated[0]: Abbreviation("Z" if "Z" not in model.parameters else "Z_0", repeated[0])}
         lines = [(form.xreplace(named), part, others) for form, part, others in lines]
+    if len(indices) > 1:
+        return _by_cases([(form, [*part.described(indices), *others]) for form, part, others in lines], region)
     return sp.Piecewise(
         *((form, sp.And(*part.described(indices), *others)) for form, part, others in lines), evaluate=False
     )
