@@ -322,7 +322,8 @@ class _Layout:
         *inner, (variable, low, high) = expr.limits
         limits, outer = (self(low), self(high)), dict(self.bound)
         letters = "uvy" if isinstance(expr, sp.Integral) else "kjilm"
-        self.bound[variable] = self._fresh(letters if variable.is_Dummy else [variable.name, *letters])
+        own = not variable.is_Dummy and variable.name.isalpha()
+        self.bound[variable] = self._fresh([variable.name, *letters] if own else letters)
         body = self(expr.func(expr.function, *inner) if inner else expr.function)
         letter, self.bound = self.bound[variable], outer
         return Node(expr.func.__name__.lower(), (body, *limits), letter)

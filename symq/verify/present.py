@@ -107,7 +107,7 @@ def presented(model: Model, expr: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp
     conditions = [*valid_region(model), *given]
     tidy, region = tidier(model, conditions), Region.of(conditions) or Region()
     if not expr.has(sp.Piecewise, sp.Min, sp.Max, sp.Sum):
-        return tidy(expr)
+        return _without_minus(tidy(expr), conditions)
     indices = sorted((s for s in expr.free_symbols - set(model.parameters.values()) if s.is_integer), key=str)
     found = sorted(cases(expr, region), key=lambda case: case.region.position(indices, model.sizes))
     forms = [tidy(unroll(case.expr, 3)) for case in found]
@@ -141,6 +141,15 @@ def presented(model: Model, expr: sp.Expr, given: Sequence[sp.Basic] = ()) -> sp
     return sp.Piecewise(
         *((form, sp.And(*part.described(indices), *others)) for form, part, others in lines), evaluate=False
     )
+
+
+def _without_minus(product: sp.Expr, conditions: Sequence[sp.Basic]) -> sp.Expr:
+    """A factor that may have either sign takes a leading minus in."""
+    if product.is_Mul and product.as_coeff_Mul()[0].is_negative:
+        for part in product.args:
+            if part.is_Add and not part.is_integer and part.free_symbols and sign(part, conditions) is None:
+                return sp.Mul(-1, -part, *(other for other in product.args if other != part))
+    return product
 
 
 def restated(
