@@ -43,6 +43,11 @@ def as_rational(constant: sp.Expr) -> fmpq:
     )
 
 
+def as_float(constant: sp.Expr) -> float:
+    """It may hold an integral, which has too few digits for `as_rational`."""
+    return float(value_of(constant, digits=15))
+
+
 def compiled(expr: sp.Basic, symbols: Sequence[sp.Symbol], lift: Lift = as_rational) -> Callable[[State], Any]:
     """The expression as a quick function of the state. It is built from closures: no text is executed."""
     if expr in (sp.true, sp.false):

@@ -15,7 +15,7 @@ from flint import fmpq
 
 from symq.algebra.evaluate import Evaluator, Number, context
 from symq.errors import NoMethodError
-from symq.models.graph import as_rational, compiled, past
+from symq.models.graph import as_float, as_rational, compiled, past
 from symq.models.moving_average import AveragedQueue, U
 from symq.numeric.estimates import Estimating
 from symq.numeric.nodes import Array, Deaths, rule
@@ -54,7 +54,7 @@ class _Chain:
         slopes = None if queue.weights is None else [term.xreplace({U: sp.S.One}) for term in self.terms]
         self.slopes = slopes and [float(as_rational(slope)) for slope in slopes]
         self.deaths = _deaths(queue, top)
-        self.load = float(as_rational(queue.arrival_rate)) / rate
+        self.load = as_float(queue.arrival_rate) / rate
         busy = min(self.deaths.servers, 2 * self.load + 4)
         nodes, weights = rule(queue.arrivals[0], count, busy * rate * sum(self.slopes or []), slopes is not None)
         if len(nodes) * (top + 1) ** 2 * len(self.terms) > _MOST_ENTRIES:

@@ -16,7 +16,7 @@ from symq.algebra.balls import Ball, ball, enclosed
 from symq.algebra.evaluate import Number
 from symq.errors import NoMethodError
 from symq.models.chain import Chain
-from symq.models.graph import Mover, TooManyStatesError, as_rational, explore, past
+from symq.models.graph import Mover, TooManyStatesError, as_float, as_rational, explore, past
 from symq.models.periodic import PeriodicQueue
 from symq.models.phases import N
 from symq.models.quantities import markov_chain
@@ -124,7 +124,7 @@ def _cut(queue: PeriodicQueue, chain: Chain, digits: int) -> int:
         held = _Truncated(queue, chain, cut, 12).rough
         if held[-1] < 1e-11 and held.argmax() < cut / 2:
             near, far = (int(np.nonzero(held > small)[0][-1]) for small in (1e-6, 1e-11))
-            burst = float(as_rational(queue.arrival_rate * queue.period)) if queue.servers != sp.oo else 0
+            burst = as_float(queue.arrival_rate * queue.period) if queue.servers != sp.oo else 0
             return far + int((far - near + 1) * (digits - 9) / 5 + min(burst, 4 * far))
         cut *= 2
     return 0

@@ -16,7 +16,7 @@ from symq.algebra.evaluate import Evaluator, UndefinedError, exact
 from symq.algebra.unknown import Unknown
 from symq.errors import NoMethodError
 from symq.models.chain import Chain
-from symq.models.graph import Mover, State, as_rational, compiled
+from symq.models.graph import Mover, State, as_float, as_rational, compiled
 from symq.models.laws import Law
 from symq.models.model import Model
 from symq.models.moving_average import AveragedQueue, U
@@ -139,7 +139,7 @@ def _thinned(queue: PeriodicQueue, source: random.Random) -> Iterator[float]:
         for a, b, rate in pieces
         for k in range(64)
     )
-    if not fastest < 1000 * float(as_rational(queue.arrival_rate)):
+    if not fastest < 1000 * as_float(queue.arrival_rate):
         raise NoMethodError("the rate has peaks too sharp to simulate")
     while True:
         phase = (now := now + source.expovariate(fastest)) % period

@@ -85,7 +85,8 @@ class IndependentServices(InTime):
                 total += share * sp.Add(*(part.weight * sp.Min(time, part.a) for part in law.parts))
             else:
                 total += share * close_integrals(sp.Integral(1 - law.distribution(x), (x, 0, time)))
-        return self.queue.poisson_rate * total if total.has(sp.Integral) else factor(self.queue.poisson_rate * total)
+        total *= self.queue.poisson_rate
+        return total if total.has(sp.Integral) else sp.factor_terms(sp.expand(total))
 
     @cached_property
     def _present(self) -> sp.Expr:
@@ -101,6 +102,10 @@ class IndependentServices(InTime):
         if kind == "time" and not isinstance(self.model, Transient):
             return self.mean(function, None, sp.oo)
         return super().average(kind, function)
+
+    def as_set(self, expr: sp.Expr) -> sp.Expr | None:
+        """The convolution of those who stay and those who come is clearest as it was derived."""
+        return expr if any(part.has(sp.binomial) for part in expr.atoms(sp.Sum)) else None
 
     def special(self, quantity: Quantity) -> sp.Expr:
         if quantity.name != "cumulant" or self._present != 0:

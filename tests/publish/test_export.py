@@ -147,6 +147,8 @@ def test_latex_that_does_not_read_back_is_not_exported(cli, monkeypatch):
         ("M/M/c", "P(n)", {"lambda": 2, "mu": 1, "c": 3, "n": 5}),
         ("M/D/1", "P(n)", {"lambda": 1, "mu": 3, "n": 4}),
         (ROOT / "docs" / "gallery" / "bulk_service.toml", "L", {"lambda": 2, "mu": 1}),
+        ("D/M/1", "W", {"lambda": 1, "mu": 2}),
+        ("M/M/1", "busy_lst(2)", {"lambda": 3, "mu": 2}),
     ],
 )
 def test_a_python_function_gives_the_value(cli, model, quantity, at):
@@ -156,6 +158,21 @@ def test_a_python_function_gives_the_value(cli, model, quantity, at):
         value = function(**{name.replace("lambda", "lambda_"): value for name, value in at.items()})
         exact = symq.derive(model, quantity.replace("n", str(at.pop("n", 0))), at=at).value
         assert abs(value / mpmath.mpf(exact) - 1) < 1e-25
+
+
+def test_a_python_function_takes_a_transform(cli):
+    cli("export", "GI/M/1", "T", "-o", "formulas.py")
+    ratio = runpy.run_path("formulas.py")["GIM1_T"]
+    assert abs(ratio(mu=4, g=lambda s: 3 / (3 + s)) - 0.75) < 1e-15
+
+
+def test_what_is_too_long_to_print_is_exported_as_its_value(cli):
+    Path("q.toml").write_text(
+        '[queue]\narrivals = { moving_average = ["1/2", "1/3", "1/6"], of = "Exp(1)" }\n'
+        'service = "Exp(1)"\nservers = 2\ncapacity = 4\n'
+    )
+    assert cli("export", "q.toml", "P_block", "-o", "a.txt").code == 0
+    assert "P_block = 0.03188283655459" in Path("a.txt").read_text()
 
 
 def test_a_python_function_refuses_an_unstable_queue(cli):

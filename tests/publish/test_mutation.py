@@ -16,7 +16,7 @@ from symq.verify.claim import Claim
 from symq.verify.compare import survey
 from symq.verify.judge import judge
 from symq.verify.result import VERIFIED
-from symq.verify.samples import parameter_conditions, simple_samples
+from symq.verify.samples import parameter_conditions, simple_samples, spread_samples
 from symq.verify.slips import slips
 
 KINDS = ("sign", "exponent", "index", "symbol", "term")
@@ -53,7 +53,9 @@ def test_no_mutant_passes(setting, text):
     for place, mutant in mutants(link, random.Random(text)):
         with suppress(InputError):
             claim = mutant.claim(statement)
-            if judge(claim).verdict not in VERIFIED:
+            # The judge begins with these points, and after a failure only seeks a smaller counterexample.
+            first = survey(claim, spread_samples(claim.model, parameter_conditions(claim))[:1])
+            if first.failed or judge(claim).verdict not in VERIFIED:
                 caught += 1
                 continue
             # It passed, so it must have kept its value: shown at other points than the judge's.
