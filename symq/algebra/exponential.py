@@ -108,8 +108,8 @@ def opened(expr: sp.Basic) -> sp.Basic:
     return expr.xreplace({part: form for part, form in forms.items() if form is not None})
 
 
-class Limit(Implicit):
-    """Limit(Lambda(x, f)): the limit of f as x grows."""
+class FarLimit(Implicit):
+    """FarLimit(Lambda(x, f)): the limit of f as x grows."""
 
     def explicit(self) -> sp.Expr | None:
         (x,), body = self.args[0].variables, close(opened(self.args[0].expr))

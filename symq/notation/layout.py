@@ -11,7 +11,7 @@ import sympy as sp
 from flint import fmpz
 from sympy.core.relational import Relational
 
-from symq.algebra.exponential import Limit
+from symq.algebra.exponential import FarLimit
 from symq.algebra.implicit import FixedPoint, Held, Solved
 from symq.algebra.matrices import Entry
 from symq.algebra.roots import PendingRoot, Root
@@ -189,7 +189,7 @@ class _Layout:
             return self._named(expr)
         if isinstance(expr, Held):
             return self(expr.args[0])
-        if isinstance(expr, FixedPoint | Solved | Limit | Entry):
+        if isinstance(expr, FixedPoint | Solved | FarLimit | Entry):
             return self._implicit(expr)
         if expr.is_Matrix:
             return tree.call("matrix", *(Node("list", tuple(map(self, row))) for row in expr.tolist()))
@@ -316,7 +316,7 @@ class _Layout:
         if isinstance(expr, FixedPoint) and is_plain(expr):
             return self(expr.explicit())
         x = sp.Symbol(self._fresh("xyuv"))
-        return tree.call("limit" if isinstance(expr, Limit) else "fixedpoint", self(expr.args[0](x)), self(x))
+        return tree.call("limit" if isinstance(expr, FarLimit) else "fixedpoint", self(expr.args[0](x)), self(x))
 
     def _binder(self, expr: sp.Expr) -> Node:
         *inner, (variable, low, high) = expr.limits

@@ -14,7 +14,7 @@ from sympy.logic.boolalg import Boolean
 from symq import limits
 from symq.algebra import matrices
 from symq.algebra.cases import over
-from symq.algebra.exponential import Limit
+from symq.algebra.exponential import FarLimit
 from symq.algebra.implicit import FixedPoint, Held
 from symq.algebra.roots import root
 from symq.algebra.series import coefficient
@@ -160,7 +160,11 @@ class Reader:
             if function := self.scope.functions.get(Signature(name, node.subscripts, bracketed)):
                 arguments = [self._argument(child) for child in node.children]
                 order = len(node.text) - len(name)
-                return _derivative(function, arguments, node.subscripts, order) if order else function(arguments)
+                found = _derivative(function, arguments, node.subscripts, order) if order else function(arguments)
+                given = [argument.value for argument in arguments if argument.value.is_Matrix]
+                if given and any(part.has(*given) for part in found.atoms(Unknown)):
+                    raise InputError(f"{node.text} takes no matrix")
+                return found
         if node.text in _BINDING:
             if len(node.children) != 3 or node.children[1].kind != "name":
                 raise InputError(f"write {node.text}(formula, variable, number)")
@@ -190,7 +194,7 @@ class Reader:
         x = sp.Dummy(name.text, positive=True)
         inside = self._binding(x).value(body)
         if node.text == "limit":
-            return _entrywise(lambda entry: Limit(sp.Lambda(x, entry)) if entry.has(x) else entry, inside)
+            return _entrywise(lambda entry: FarLimit(sp.Lambda(x, entry)) if entry.has(x) else entry, inside)
         return FixedPoint.of(inside, x)
 
     def _argument(self, node: Node) -> Argument:

@@ -269,7 +269,7 @@ class AveragedBackend(Estimating):
             return (
                 self._refined(lambda chain: chain.jumps[i, j], top, 0, (i, j)) if 0 <= j <= min(i + 1, top) else fmpq(0)
             )
-        if name != "found" or min(arguments[1:]) < 0:
+        if name != "found" or any(value < 0 for value in arguments[1:]):
             return super().special(name, arguments)
         j, last = int(arguments[0]), tuple(map(float, arguments[1:]))
         if not 0 <= j <= self.queue.room:

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from symq.algebra.cases import over
-from symq.algebra.exponential import Limit
+from symq.algebra.exponential import FarLimit
 from symq.algebra.rational import factor, polynomial_coefficients
 from symq.algebra.signs import positivity
 from symq.algebra.sums import close
@@ -43,7 +43,7 @@ class Bursts(Solution):
         start = self._before(sp.Add(*self.fluid.durations))
         if quantity.name == "mean_rate":
             came = self._before(sp.Add(*map(sp.Mul, self.fluid.rates, self.fluid.durations)))
-            return Limit(sp.Lambda(CYCLE, came / start)).explicit()
+            return FarLimit(sp.Lambda(CYCLE, came / start)).explicit()
         forms = {
             "cycle_start": start,
             "peak": self.peak,

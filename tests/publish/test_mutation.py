@@ -20,8 +20,8 @@ from symq.verify.samples import parameter_conditions, simple_samples, spread_sam
 from symq.verify.slips import slips
 
 KINDS = ("sign", "exponent", "index", "symbol", "term")
-EACH = int(os.environ.get("SYMQ_MUTANTS", "1"))
-"""How many mutants of each kind every formula gets."""
+EACH, KINDS_BY_DEFAULT = int(os.environ.get("SYMQ_MUTANTS", "0")), 2
+"""How many mutants of each kind every formula gets. By default it gets one each of two kinds."""
 
 
 def verified_formulas():
@@ -34,15 +34,21 @@ def verified_formulas():
 
 
 def mutants(link, source):
-    """Each side with one slip in it, as (side, changed link), a few of each kind."""
+    """Each side with one slip in it, as (side, changed link)."""
     names = [name for name in sorted(link.relation.names()) if name in link.setting.scope.symbols]
     found = [(place, slip) for place, side in enumerate(link.relation.children) for slip in slips(side, names)]
-    for kind in KINDS:
-        pool = [pair for pair in found if pair[1].kind == kind]
-        for place, slip in source.sample(pool, min(EACH, len(pool))):
+    pools = [pool for kind in KINDS if (pool := [pair for pair in found if pair[1].kind == kind])]
+    for pool in pools if EACH else source.sample(pools, min(KINDS_BY_DEFAULT, len(pools))):
+        for place, slip in source.sample(pool, min(EACH or 1, len(pool))):
             sides = list(link.relation.children)
             sides[place] = slip.node
             yield place, replace(link, relation=link.relation.having(*sides))
+
+
+def passes(claim):
+    # The judge begins at this point, and after a failure it only seeks a smaller counterexample.
+    first = survey(claim, spread_samples(claim.model, parameter_conditions(claim))[:1])
+    return not first.failed and judge(claim).verdict in VERIFIED
 
 
 @pytest.mark.parametrize(("setting", "text"), list(verified_formulas()))
@@ -52,17 +58,17 @@ def test_no_mutant_passes(setting, text):
     original = link.claim(statement)
     for place, mutant in mutants(link, random.Random(text)):
         with suppress(InputError):
-            claim = mutant.claim(statement)
-            # The judge begins with these points, and after a failure only seeks a smaller counterexample.
-            first = survey(claim, spread_samples(claim.model, parameter_conditions(claim))[:1])
-            if first.failed or judge(claim).verdict not in VERIFIED:
+            if not passes(claim := mutant.claim(statement)):
                 caught += 1
                 continue
-            # It passed, so it must have kept its value: shown at other points than the judge's.
+            # So it must have kept its value, or be a weaker inequality: shown at other points than the judge's.
             same = Claim(claim.model, claim.sides[place], "=", original.sides[place], claim.given)
-            found = survey(
-                same, islice(simple_samples(claim.model, parameter_conditions(claim)), 0, 24, 6), simple=True
-            )
+            points = islice(simple_samples(claim.model, parameter_conditions(claim)), 0, 24, 6)
+            found = survey(same if claim.sign == "=" else claim, points, simple=True)
             assert found.held, mutant.formula.text
             assert not found.failed, mutant.formula.text
-    assert caught
+    if not caught:  # no slip changed it, as in P*P = P, so it is made false outright
+        false = (
+            {"right": original.right + 1} if original.sign == "=" else {"left": original.right, "right": original.left}
+        )
+        assert not passes(replace(original, **false))

@@ -85,3 +85,7 @@ def test_a_bad_rate(rate, words):
 )
 def test_a_bad_start_or_time(cli, options, word):
     cli("derive", "M/M/1/3", "L", *options).refused(word)
+
+
+def test_a_false_limit_does_not_pass():
+    assert symq.check("GI/M/1", r"\lim_{x \to \infty} g(\mu x) = 1").verdict in ("refuted", "undecided")

@@ -87,3 +87,8 @@ def test_what_follows_from_a_premise_is_not_verified_by_that(tmp_path):
     source = (tmp_path / "granted.tex").read_text()
     assert "It follows from (5)" in source
     assert "It does not follow from (5)" in source
+
+
+def test_a_matrix_is_no_order():
+    with pytest.raises(symq.InputError, match="takes no matrix"):
+        symq.check(typed(), "typed_moment(switch) = shares")
