@@ -206,14 +206,16 @@ class Reader:
         return Reader(self.scope, {**self.local, variable.name: variable})
 
     def _sum(self, node: Node) -> sp.Expr:
-        body, low, high = node.children
+        body, ends = node.children[0], [self.value(end) for end in node.children[1:]]
+        if any(end.is_Matrix for end in ends):
+            raise InputError(f"a limit of {printer.text(node)} is a matrix")
         if node.kind == "integral":
             variable = sp.Dummy(node.text, real=True)
-            span = (variable, self.value(low), self.value(high))
+            span = (variable, *ends)
             return _entrywise(lambda entry: sp.Integral(entry, span), self._binding(variable).value(body))
         variable = sp.Dummy(node.text, integer=True)
         kind = sp.Sum if node.kind == "sum" else sp.Product
-        term, ends = self._binding(variable).value(body), (self.value(low), self.value(high))
+        term = self._binding(variable).value(body)
         if term.is_Matrix and kind is sp.Product:
             raise InputError("symq takes no product of matrices over a range")
         return _entrywise(lambda entry: over(kind, entry, variable, *ends), term)

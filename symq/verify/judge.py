@@ -19,6 +19,7 @@ from symq.algebra.tidy import Tidier, size
 from symq.algebra.unknown import Abbreviation, unknowns
 from symq.algebra.zero import is_zero
 from symq.errors import NoMethodError, ProofError
+from symq.models.fluid import Fluid
 from symq.models.values import NegativeRateError, distinct
 from symq.notation.atoms import Distribution, Quantity, Transform
 from symq.notation.layout import plain
@@ -267,7 +268,9 @@ def _hunt_digits(claim: Claim) -> int:
 def _hunted(claim: Claim) -> Comparison | None:
     """A failure that the backend's digits or points missed, found with the closed forms."""
     closed = _closed(claim)
-    if closed is None or closed.sides.has(Quantity) or (uses_quadrature(closed) and claim.sides.has(Quantity)):
+    if isinstance(claim.model, Fluid) and (closed is None or closed.sides.has(Quantity)):
+        closed = claim  # a few points can all miss a jump of its path, and its backend is exact and quick
+    elif closed is None or closed.sides.has(Quantity) or (uses_quadrature(closed) and claim.sides.has(Quantity)):
         return None
     digits, routes = (
         _hunt_digits(claim),

@@ -89,3 +89,9 @@ def test_a_bad_start_or_time(cli, options, word):
 
 def test_a_false_limit_does_not_pass():
     assert symq.check("GI/M/1", r"\lim_{x \to \infty} g(\mu x) = 1").verdict in ("refuted", "undecided")
+
+
+def test_a_jump_of_a_fluid_is_not_missed():
+    fluid = symq.queue({"rates": ["b", 0], "durations": ["d*k", "k + 1 - d*k"]}, {"fluid": "mu"})
+    claim = "inflow(cycle_start(k) + theta*d*%s) = b for k >= 1, theta < 1"
+    assert [symq.check(fluid, claim % length).verdict for length in "kb"] == ["agrees", "refuted"]
