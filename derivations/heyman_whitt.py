@@ -137,7 +137,7 @@ remark = paper.section(
     "The remark on the bound, for a constant rate",
     "M/M/1",
     let=[
-        *("lambda = 1", "mu = 4", r"\tau = 10"),
+        *("lambda = 1", "mu = 9", r"\tau = 5"),
         r"R(n) = e^{-(\lambda+\mu) n \tau} \sum_{j=1}^{\infty} (\lambda/\mu)^{j/2} I_j(2 n \tau \sqrt{\lambda\mu})",
         r"z = \exp(-\sum_{n=1}^{\infty} R(n)/n)",
     ],

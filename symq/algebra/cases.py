@@ -301,6 +301,7 @@ def _cut(term: sp.Expr, index: sp.Symbol, bound: frozenset[sp.Symbol]) -> tuple[
     return None
 
 
+@lru_cache(maxsize=4096)
 def indicator(condition: sp.Basic) -> sp.Expr:
     return sp.Piecewise((1, condition), (0, True))
 

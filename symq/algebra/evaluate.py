@@ -8,6 +8,7 @@ import flint
 import sympy as sp
 from flint import fmpq, fmpq_poly, fmpz
 from mpmath import MPContext
+from mpmath.libmp import from_rational
 from sympy.core.relational import Relational
 
 from symq import limits
@@ -31,6 +32,7 @@ _FUNCTIONS = {
     sp.exp: "exp", sp.log: "log", sp.sin: "sin", sp.cos: "cos", sp.tan: "tan", sp.sinh: "sinh",
     sp.cosh: "cosh", sp.tanh: "tanh", sp.gamma: "gamma", sp.LambertW: "lambertw",
 }  # fmt: skip
+_CONSTANTS, _NOT_FINITE = {sp.E: "e", sp.pi: "pi", sp.I: "j"}, {sp.nan, sp.zoo, sp.oo, -sp.oo}
 _ORDER = {"==": (0,), "!=": (-1, 1), "<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
 
 
@@ -71,7 +73,7 @@ def rational(number: fmpq) -> sp.Rational:
 
 def inexact(number: Number, ctx: Context) -> Number:
     if isinstance(number, fmpq):
-        return ctx.mpf(int(number.p)) / int(number.q)
+        return ctx.make_mpf(from_rational(int(number.p), int(number.q), ctx.prec, "n"))
     return ctx.convert(number)
 
 
@@ -110,14 +112,14 @@ class Evaluator:
         return inexact(self(expr), self.ctx)
 
     def __call__(self, expr: sp.Basic) -> Number:
-        if expr not in self._known:
+        if (value := self._known.get(expr)) is None:
             if self._outer and self._own.isdisjoint(_symbols(expr)):
                 return self._outer(expr)
             try:
-                self._known[expr] = self._compute(expr)
+                value = self._known[expr] = self._compute(expr)
             except (ZeroDivisionError, ValueError) as error:
                 raise UndefinedError(str(error)) from None
-        return self._known[expr]
+        return value
 
     def _alike(self, numbers: list[Number]) -> list[Number]:
         if all(isinstance(number, fmpq) for number in numbers):
@@ -195,10 +197,9 @@ class Evaluator:
         return inexact(base, self.ctx) ** (inexact(exponent, self.ctx) if whole is None else whole)
 
     def _function(self, expr: sp.Basic) -> Number:
-        constants = {sp.E: self.ctx.e, sp.pi: self.ctx.pi, sp.I: self.ctx.j}
-        if expr in constants:
-            return +constants[expr]
-        if expr in (sp.nan, sp.zoo, sp.oo, -sp.oo):
+        if expr in _CONSTANTS:
+            return +getattr(self.ctx, _CONSTANTS[expr])
+        if expr in _NOT_FINITE:
             raise UndefinedError("it is not a finite number")
         if expr.is_Symbol or isinstance(expr, Unknown | PendingRoot | Coefficient | sp.Subs | sp.Derivative):
             raise NoMethodError(f"{expr} has no value")

@@ -162,11 +162,14 @@ def _gmres(apply: Callable[[Array], Array], target: Array) -> Array:
         new = apply(basis[k - 1].reshape(target.shape)).ravel()
         for _ in range(2):
             hessenberg[:k, k - 1] += (shadow := basis[:k] @ new)
-            new = new - shadow @ basis[:k]
-        hessenberg[k, k - 1] = length = np.linalg.norm(new)
-        weights = np.linalg.lstsq(hessenberg[: k + 1, :k], wanted[: k + 1], rcond=None)[0]
-        if np.linalg.norm(hessenberg[:, :k] @ weights - wanted) < max(1e-9 * norm, 1e-17) or length < 1e-14:
-            break
+            new -= shadow @ basis[:k]
+            if (length := np.linalg.norm(new)) > np.linalg.norm(shadow) / 10:  # little was lost to cancellation
+                break
+        hessenberg[k, k - 1] = length
+        if k % 3 == 0 or length < 1e-14:
+            weights = np.linalg.lstsq(hessenberg[: k + 1, :k], wanted[: k + 1], rcond=None)[0]
+            if np.linalg.norm(hessenberg[:, :k] @ weights - wanted) < max(1e-9 * norm, 1e-17) or length < 1e-14:
+                break
         basis[k] = new / length
     return (weights @ basis[:k]).reshape(target.shape)
 

@@ -1,7 +1,7 @@
 """A claim against numbers: from the numeric backend, or from closed forms at high precision."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Literal
 
@@ -16,7 +16,7 @@ from symq.notation.atoms import Quantity
 from symq.numeric.quantities import numbers
 from symq.verify.claim import Claim
 from symq.verify.result import Counterexample, Evidence, decimal
-from symq.verify.samples import Sample, free_points, is_dear
+from symq.verify.samples import Sample, counts_entries, free_points, is_dear
 
 DIGITS = 30
 QUADRATURE_DIGITS = 12
@@ -131,6 +131,8 @@ class Survey:
     failed: Comparison | None = None
     undefined: list[Comparison] = field(default_factory=list)
     unknown: list[Comparison] = field(default_factory=list)
+    partial: bool = False
+    """Whether some samples were left out."""
 
     @property
     def points(self) -> int:
@@ -147,6 +149,14 @@ class Survey:
             if backend.approximate:  # the last digits of a float depend on the machine
                 sides = [decimal(side if example.right else fmpq(0), 8) for side in (example.right, example.left)]
         return Evidence(self.points, self.digits, route, Counterexample(example.at, *sides))
+
+
+def witness(claim: Claim, samples: Sequence[Sample]) -> Survey:
+    """The survey that a proof needs beside it. Where each point takes a large system, a few are enough."""
+    if not is_dear(claim.model) and not counts_entries(claim):
+        return survey(claim, samples)
+    few = replace(survey(claim, samples[::2]), partial=len(samples) > 1)
+    return few if few.failed or few.points >= min(3, len(samples)) else survey(claim, samples)
 
 
 def survey(claim: Claim, samples: Iterable[Sample], digits: int = DIGITS, *, simple: bool = False) -> Survey:

@@ -21,14 +21,14 @@ from symq.notation.parser import parse
 from symq.numeric.quantities import numbers, second_route
 from symq.numeric.simulate import simulate
 from symq.verify.claim import Claim, open_reader, ranges_shown, with_ranges
-from symq.verify.compare import DIGITS, Survey, survey
+from symq.verify.compare import DIGITS, Survey, survey, witness
 from symq.verify.present import in_closed_form, most_readable, restated, singularities
 from symq.verify.result import VERIFIED, Result, SpecialCase, decimal
 from symq.verify.samples import spread_samples, valid_region
 from symq.verify.setting import Setting
 
 BUG = "THIS IS A BUG IN SYMQ, please report it"
-_FEWER_DIGITS = 20
+_FEWER_DIGITS = 16
 _SIMULATED_EVENTS = (12_000, 300_000)
 
 
@@ -108,7 +108,8 @@ def derived(
     except ProofError as error:
         return Result("", "undecided", reason=f"{BUG}: {error}")
     claim = Claim(model, expr, "=", shown, given)
-    found = survey(claim, spread_samples(model))
+    argued = all(solution.argument for solution in solutions)
+    found = (witness if argued else survey)(claim, spread_samples(model))
     if found.failed is not None:
         numeric, closed = (decimal(value, 20) for value in (found.failed.left, found.failed.right))
         where = ", ".join(f"{name} = {value}" for name, value in found.failed.at.items())
@@ -119,7 +120,7 @@ def derived(
         )
     result = Result(
         "",
-        "proved" if all(solution.argument for solution in solutions) else "agrees",
+        "proved" if argued else "agrees",
         spelled_out(shown),
         distinct([*valid_region(model), *ranges_shown(claim), *(c for one in solutions for c in one.provisos(shown))]),
         method=", ".join(solution.method for solution in solutions),

@@ -35,6 +35,7 @@ from symq.verify.compare import (
     longest_number,
     survey,
     uses_quadrature,
+    witness,
 )
 from symq.verify.derive import BUG
 from symq.verify.present import in_closed_form, singularities
@@ -61,8 +62,11 @@ def judge(claim: Claim) -> Result:
     if is_empty(claim):
         return replace(result, verdict="unchecked", reason="its range is empty, so it claims nothing")
     samples = spread_samples(model, parameter_conditions(claim))
-    found = survey(claim, samples)
+    found = witness(claim, samples)
     try:
+        proof = None if found.failed or found.undefined else _proof(claim)
+        if not proof and not found.failed and found.partial:
+            found = survey(claim, samples)
         if found.failed is not None:
             return _refuted(result, claim, found.failed)
         if example := _nowhere_defined(claim, found, len(samples)):
@@ -71,7 +75,6 @@ def judge(claim: Claim) -> Result:
             return replace(
                 result, reason=f"the formula has no value at {_point(found.undefined[0])}: {found.undefined[0].reason}"
             )
-        proof = _proof(claim)
         if not proof:
             if failure := _hunted(claim):
                 return _refuted(result, claim, failure)
@@ -288,6 +291,10 @@ def _hunted(claim: Claim) -> Comparison | None:
 def _smallest(claim: Claim, failure: Comparison) -> Comparison:
     """The first failure among the simple points, by the route that found this one."""
     dear = is_dear(claim.model)
+    if dear and claim.model.parameters and len(failure.free) == 1 and all(symbol.is_integer for symbol in failure.free):
+        # At its index the closed form is quick, where for every index it is a series.
+        there = _smallest(claim.substituted(failure.free), replace(failure, free={}))
+        return replace(there, free=failure.free)
     for route in (lambda same: same, _closed)[:: -1 if dear else 1]:
         if (candidate := route(claim)) is None or (candidate is not claim and candidate.sides.has(Quantity)):
             continue
@@ -295,7 +302,8 @@ def _smallest(claim: Claim, failure: Comparison) -> Comparison:
             continue
         digits = DIGITS if candidate is claim else _hunt_digits(claim)
         if compare(candidate, failure.sample, failure.free, digits).outcome == "fails":
-            samples = islice(simple_samples(claim.model, claim.given), 8 if dear and candidate is claim else None)
+            most = 120 if dear and candidate is not claim else 16
+            samples = islice(simple_samples(claim.model, claim.given, most), 8 if dear and candidate is claim else None)
             return survey(candidate, samples, digits, simple=True).failed or failure
     return failure
 

@@ -108,6 +108,11 @@ def is_dear(model: Model) -> bool:
     return isinstance(underlying(model), AveragedQueue | PeriodicQueue | TypedQueue)
 
 
+def counts_entries(claim: Claim) -> bool:
+    """Whether the numeric backend adds a counter to the chain, which multiplies its states."""
+    return any(quantity.function.startswith("idle_") for quantity in claim.sides.atoms(Quantity))
+
+
 def _real_points(model: Model, sizes: Point, given: Sequence[sp.Basic], turn: int | None) -> Iterator[Point]:
     """Points with these sizes: the simple ones if `turn` is None, and otherwise spread ones."""
     known = derived_conditions(model)
@@ -169,11 +174,13 @@ def spread_samples(model: Model, given: tuple[sp.Basic, ...] = ()) -> list[Sampl
     return list(found)
 
 
-def simple_samples(model: Model, given: tuple[sp.Basic, ...]) -> Iterator[Sample]:
+def simple_samples(model: Model, given: tuple[sp.Basic, ...], most: int = 16) -> Iterator[Sample]:
     on_sizes, given_here = _parted(model, given)
     turns = (0, 1) if any(law.is_abstract for law in model.laws) else (0,)
     for sizes in islice(simple_points(model.sizes, on_sizes), 8):
-        for point, turn in product(islice(_real_points(model, sizes, given_here, None), 4 if sizes else 16), turns):
+        for point, turn in product(
+            islice(_real_points(model, sizes, given_here, None), most // 4 if sizes else most), turns
+        ):
             if made := sample(model, point, turn):
                 yield made
 
@@ -232,7 +239,8 @@ def free_points(claim: Claim, at: Sample, turn: int | None) -> list[Point]:
     ]
     marks = [int(n) for n in (*ends, *sizes, *_thresholds(claim)) if n.is_Integer and n <= 20_000]
     # A high moment of an unbounded law needs many more digits than the law does.
-    far = () if is_dear(claim.model) and any("moment" in q.name for q in claim.sides.atoms(Quantity)) else (9, 14)
+    moments = is_dear(claim.model) and any("moment" in q.name for q in claim.sides.atoms(Quantity))
+    far = () if moments or counts_entries(claim) else (9, 14)
     wholes = sorted({*range(6), *far, *(mark + step for mark in marks for step in (-1, 0, 1, 2) if mark + step >= 0)})
     smallest = min([sp.S.One, *(value for symbol, value in at.values if not symbol.is_integer)])
     choices: list[list[sp.Rational]] = []
