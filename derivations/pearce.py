@@ -439,9 +439,9 @@ kendall.plot(
         {"g": law}
         for law in ("Det(1/lambda)", "Erlang(2, 2*lambda)", "Exp(lambda)", "HyperExp([4/5, 1/5], [2*lambda, lambda/3])")
     ],
+    points=23,
     caption="The tail ratio against the load. Every moving average of such a `U` with weights of sum 1 "
     "has the same `T`.",
-    points=23,
 )
 for name, model in (("fixed", "D/M/1"), ("Erlang", "E_2/M/2")):
     paper.section(f"The ratio for {name} intervals", model, diagram=False).derive(

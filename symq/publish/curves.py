@@ -1,8 +1,9 @@
 """The points of plots and tables."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -83,8 +84,8 @@ def _asked(
         *vocabulary(base.model).symbols,
     }
     fixed = {name: value for name, value in at.items() if name not in (*free, *declared)}
-    current = setting(section.model, (*section.lets, *plot.lets), fixed)
-    expr = read_quantity(current, y)[0]
+    read = _read if all(isinstance(value, Hashable) for value in fixed.values()) else _read.__wrapped__
+    current, expr = read(section.model, (*section.lets, *plot.lets), y, tuple(fixed.items()))
     expr = expr.xreplace({s: number(at[s.name]) for s in expr.free_symbols if s.name in free.keys() & at.keys()})
     if missing := sorted(map(str, {*current.model.parameters.values(), *expr.free_symbols})):
         raise InputError(f"{missing[0]} has no value")
@@ -97,6 +98,13 @@ def _asked(
     except NoMethodError:
         pass
     return model, expr
+
+
+@lru_cache(maxsize=16)
+def _read(model: Model, lets: tuple[str, ...], y: str, at: tuple[tuple[str, Any], ...]) -> tuple[Setting, sp.Expr]:
+    """Along a curve in an index or in time, this stays the same."""
+    current = setting(model, lets, dict(at))
+    return current, read_quantity(current, y)[0]
 
 
 def _from_backend(model: Model, expr: sp.Expr) -> Number | None:

@@ -176,12 +176,20 @@ def _point(comparison: Comparison) -> str:
 
 def _closed(claim: Claim) -> Claim | None:
     """The claim with every quantity replaced by its proved closed form."""
+    if _is_out_of_reach(claim):
+        return None
     try:
         sides, solutions = in_closed_form(claim.model, unroll(claim.sides))
     except NoMethodError:
         return None
     proved = all(solution.argument for solution in solutions) and not _is_nested(sides)
     return replace(claim, left=sides[0], right=sides[1]) if proved else None
+
+
+def _is_out_of_reach(claim: Claim) -> bool:
+    """A series of a large system's quantities under an integral takes seconds to write out, and does not close."""
+    series = (part for integral in claim.sides.atoms(sp.Integral) for part in integral.atoms(sp.Sum))
+    return is_dear(claim.model) and any(part.has(sp.oo) and part.has(Quantity) for part in series)
 
 
 def _is_nested(sides: sp.Basic) -> bool:
@@ -336,6 +344,8 @@ def _refuted(result: Result, claim: Claim, failure: Comparison) -> Result:
 
 
 def _exact_sides(claim: Claim, failure: Comparison) -> tuple[sp.Expr, sp.Expr] | None:
+    if _is_out_of_reach(claim):
+        return None
     sides = failure.sample.realised(claim.sides).xreplace(dict(failure.sample.values) | failure.free)
     with suppress(NoMethodError, ZeroDivisionError):
         if _is_nested(sides := in_closed_form(failure.sample.model, unroll(sides))[0]):
