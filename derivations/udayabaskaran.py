@@ -262,19 +262,20 @@ whole = paper.section(
         *COSTS,
         "t > 0",
         "s > 0",
+        "Z_k(t) = idle_entries(k, t)",
         "C(t) = (C_1 + C_2) busy_time(t) - C_2 t",
         "K(s) = (C_1 + C_2) busy_time_lst(s) - C_2/s^2",
     ],
     note="`C(t)` is the mean cost up to `t`, and `K(s)` its Laplace transform.",
     diagram=False,
 )
-whole.derive("§4 the law of `zeta(t)`", "idle_entries(k, t)", expect="proved", key="entries")
+whole.derive("§4 the law of `zeta(t)`", "Z_k(t)", expect="proved", key="entries")
 whole.derive("§4 its Laplace transform", "idle_entries_lst(k, s)", expect="proved")
 whole.derive("§4 the mean cost", "C(t)", expect="proved", key="cost")
 whole.derive("§4 the transform of the mean cost", "K(s)", expect="proved")
 NUMBERS = {"mu": 2, "C_1": 3, "C_2": 5}
 whole.table(
-    [*(f"idle_entries({k}, t)" for k in range(3)), "C(t)"],
+    [*(f"Z_{k}(t)" for k in range(3)), "C(t)"],
     "t",
     ["1/2", "3/2", 5],
     at={"lambda": 1, **NUMBERS},

@@ -125,6 +125,8 @@ def _shape(call: Node) -> tuple[str, int, int]:
 
 def _rewritten(node: Node, one: Definition, own: set[tuple[str, int, int]]) -> Node:
     """`own` has the author's names: where P_j is A(j), it must not be taken for the P(j) of another definition."""
+    if node == one.node:  # the definition itself
+        return node
     node = node.having(*(_rewritten(child, one, own) for child in node.children))
     if _shape(node) in own:
         return node

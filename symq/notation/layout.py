@@ -265,7 +265,7 @@ class _Layout:
         return Node("neg", (whole,)) if coefficient.is_negative else whole
 
     def _unknown(self, expr: Unknown) -> Node:
-        given = map(_factored, expr.arguments) if isinstance(expr, Transform) else expr.arguments
+        given = map(_positive, map(_factored, expr.arguments)) if isinstance(expr, Transform) else expr.arguments
         arguments, primes = [self(argument) for argument in given], "'" * expr.order
         if isinstance(expr, Moment):
             return tree.name(f"E[S^{expr.arguments[0]}]")
@@ -350,6 +350,12 @@ def _factored(argument: sp.Expr) -> sp.Expr:
     """mu (1 - b) for mu - b mu, in an exponent or a transform."""
     shared = argument.is_Add and set.intersection(*(term.free_symbols for term in argument.args))
     return Tidier()(argument) if shared and size(argument) < 30 and not argument.has(sp.Sum, sp.Integral) else argument
+
+
+def _positive(product: sp.Expr) -> sp.Expr:
+    """mu (k - b) for -mu (b - k)."""
+    sums = [part for part in product.args if part.is_Add] if product.is_Mul and product.args[0].is_negative else []
+    return sp.Mul(-1, -sums[0], *(part for part in product.args if part != sums[0])) if sums else product
 
 
 def _joined(factors: list[sp.Expr]) -> tuple[int, list[sp.Expr]]:

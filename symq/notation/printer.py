@@ -102,12 +102,17 @@ def _is_tall(node: Node) -> bool:
 
 def latex(node: Node, line: float = LINE, *, inline: bool = False) -> str:
     """The formula for a line `line` letters wide. Within a sentence, fractions take a slash."""
-    return _Latex(line, small=inline)(node)
+    return _Latex(line, small=inline, breaks=width(node) > 0.8 * line)(node)
 
 
 class _Latex:
-    def __init__(self, line: float, small: bool = False, storeys: int = 0) -> None:
-        self.line, self.small, self.storeys = line, small, storeys
+    def __init__(self, line: float, small: bool = False, storeys: int = 0, breaks: bool = False) -> None:
+        self.line, self.small, self.storeys, self.breaks = line, small, storeys, breaks
+
+    def whole(self, node: Node, printed: str) -> str:
+        """In a formula that may break, a short part is put in braces, within which TeX does not break."""
+        has_signs = any(part.kind in ("add", "relation") for part in node.walk())
+        return f"{{{printed}}}" if self.breaks and has_signs and width(node) < 0.4 * self.line else printed
 
     def __call__(self, node: Node) -> str:
         return str(getattr(self, "_" + node.kind)(node))
@@ -117,7 +122,7 @@ class _Latex:
 
     def fenced(self, node: Node, left: str = "(", right: str = ")") -> str:
         if self.small or not _is_tall(node):
-            return f"{left}{self(node)}{right}"
+            return f"{left}{self(node) if node.kind == 'list' else self.whole(node, self(node))}{right}"
         if width(node) > 0.8 * self.line:
             return rf"\biggl{left}{self(node)}\biggr{right}"
         return rf"\left{left}{self(node)}\right{right}"
@@ -222,11 +227,12 @@ class _Latex:
 
     def _list(self, node: Node) -> str:
         return ", ".join(
-            self.fenced(child, "[", "]") if child.kind == "list" else self(child) for child in node.children
+            self.fenced(child, "[", "]") if child.kind == "list" else self.whole(child, self(child))
+            for child in node.children
         )
 
     def _given(self, node: Node) -> str:
-        statement, *conditions = map(self, node.children)
+        statement, conditions = self(node.children[0]), [self.whole(part, self(part)) for part in node.children[1:]]
         return statement + r",\allowbreak\quad " + r",\allowbreak\ ".join(conditions)
 
     def _transform(self, node: Node) -> str:

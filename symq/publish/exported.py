@@ -14,6 +14,7 @@ from symq.algebra.unknown import Unknown, spelled_out
 from symq.algebra.zero import is_zero
 from symq.errors import InputError, SymqError
 from symq.notation import printer, tree
+from symq.notation.atoms import Transform
 from symq.notation.definitions import define, renamed
 from symq.notation.layout import Formula
 from symq.notation.meaning import Reader
@@ -146,4 +147,10 @@ def _read_back(made: Exported, reader: Reader, expected: sp.Expr, current: Setti
 
 
 def _same(a: sp.Expr, b: sp.Expr, conditions: Sequence[sp.Basic]) -> bool:
-    return bool(a.dummy_eq(b) or a.as_dummy() == b.as_dummy() or is_zero(a - b, conditions))
+    return bool(a.dummy_eq(b) or _unset(a) == _unset(b) or is_zero(a - b, conditions))
+
+
+def _unset(expr: sp.Expr) -> sp.Expr:
+    """Undoes what the printer joins, which the normal form does not see within a product over a range."""
+    expr = expr.replace(lambda part: isinstance(part, Transform), lambda g: g.func(g.args[0], sp.expand(g.args[1])))
+    return expr.replace(sp.binomial, lambda n, k: sp.factorial(n) / (sp.factorial(k) * sp.factorial(n - k))).as_dummy()

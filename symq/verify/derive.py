@@ -184,7 +184,7 @@ def _witnessed(result: Result, claim: Claim, found: Survey) -> Result:
     visible = [c for c in found.held[len(found.held) // 4 :] if 0.05 < abs(inexact(c.left, context(15))) < 1e9]
     if (chain is not None and not chain.levels) or not isinstance(claim.left, Quantity) or not visible:
         return result
-    point = visible[0]
+    point = next((c for c in visible if abs(inexact(c.left, context(15)) - 1) > 1e-9), visible[0])
     if (other := second_route(point.sample.model)) is not None:
         with suppress(NoMethodError):
             values = {symbol: exact(value) for symbol, value in (*point.sample.values, *point.free.items())}

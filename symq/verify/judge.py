@@ -310,7 +310,7 @@ def _smallest(claim: Claim, failure: Comparison) -> Comparison:
             continue
         digits = DIGITS if candidate is claim else _hunt_digits(claim)
         if compare(candidate, failure.sample, failure.free, digits).outcome == "fails":
-            most = 120 if dear and candidate is not claim else 16
+            most = 16 if not dear else 120 if candidate is not claim else 4 if claim.model.sizes else 16
             samples = islice(simple_samples(claim.model, claim.given, most), 8 if dear and candidate is claim else None)
             return survey(candidate, samples, digits, simple=True).failed or failure
     return failure

@@ -204,3 +204,13 @@ def test_a_whole_paper_fits_two_columns(cli):
     code, log = typeset(body, "[twocolumn]{article}")
     assert code == 0
     assert r"Overfull \hbox" not in log
+
+
+def test_a_product_of_transforms_reads_back(cli):
+    Path("q.toml").write_text(
+        '[queue]\narrivals = { moving_average = ["b", "1 - b"], of = "General(g)" }\n'
+        'service = "Exp(mu)"\nservers = "inf"\n'
+    )
+    assert [result["verdict"] for result in cli("export", "q.toml", "A(j)", "-o", "a.tex", "--json").results] == [
+        "proved"
+    ]
