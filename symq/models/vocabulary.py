@@ -28,7 +28,7 @@ SPELLINGS = {
     "P_block": ("P_b", "P_B", "P_loss", "P_blocking", "Pblock"),
     "P_wait": ("P_w", "P_W", "P_delay", "Pwait"),
     "lambda_eff": ("lambda_e", "throughput"),
-    "T": (),
+    "T": ("tail_ratio",),
     "dispersion": (),
     "busy_servers": (),
 }

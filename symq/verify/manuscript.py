@@ -146,6 +146,10 @@ def judged(entry: Entry) -> Result:
         result = checked(found, _as_in_a_paper)
         if not any(mentions_quantity(one.relation, one.setting.scope) for one in found):
             result = _without_quantities(result, found[0])
+        if result.verdict == "refuted" and any(map(_has_a_bare_t, found)):
+            reason = "it fails if `T` is the tail ratio, but that letter often means a time"
+            hints = tuple(f"add the comment: % symq: let T = {meant}" for meant in ("tail_ratio", "W"))
+            result = Result(result.name, "undecided", reason=reason, formula=result.formula, hints=hints)
         if unread and result.verdict == "refuted":
             reason = f"it fails in general, but the text assumes {excerpt(unread[0])}, which symq cannot use"
             result = Result(result.name, "undecided", reason=reason, formula=result.formula)
@@ -156,6 +160,13 @@ def judged(entry: Entry) -> Result:
             raise
         result = Result("", "undecided", reason=f"{BUG}: {type(error).__name__}: {excerpt(str(error), 200)}")
     return located_result(entry, result)
+
+
+def _has_a_bare_t(statement: Statement) -> bool:
+    scope = statement.setting.scope
+    return (
+        "T" in statement.relation.names() and scope.symbols.get("T") == Quantity("T") and "T" not in dict(scope.aliases)
+    )
 
 
 def _as_in_a_paper(result: Result, claim: Claim) -> Result:

@@ -15,7 +15,7 @@ from symq.algebra.points import spread_points
 from symq.algebra.rational import Field, kernels, polynomial_coefficients
 from symq.algebra.roots import Root
 from symq.algebra.signs import positivity, sign
-from symq.algebra.sums import unroll
+from symq.algebra.sums import closed, unroll
 from symq.algebra.tidy import Tidier, size
 from symq.algebra.unknown import Abbreviation, Unknown, spelled_out
 from symq.algebra.zero import is_zero
@@ -52,6 +52,10 @@ def most_readable(model: Model, expr: sp.Expr, raw: sp.Expr, given: Sequence[sp.
         return presented(model, explicit.radical()) if isinstance(explicit, Root) else explicit
     others = closed_form(model, expr)[1].other_forms(expr) if isinstance(expr, Quantity) else []
     forms = [presented(model, form, given) for form in others]
+    if expr.has(sp.Sum) and not raw.has(Quantity, sp.oo):  # the user's own sum may close, now that its terms are known
+        with suppress(NoMethodError):
+            summed = closed(raw, Region.of([*valid_region(model), *given]) or Region())
+            forms = [] if summed.has(sp.Sum) else [presented(model, summed, given)]
     if not forms:
         return presented(model, raw, given)
     best = min(forms, key=size)

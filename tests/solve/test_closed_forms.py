@@ -179,3 +179,9 @@ def test_roots_that_meet_more_equations_than_their_own_are_no_bug():
         events.append({"when": f"k == {k}", "rate": rate, "set": {"n": "max(n - 2, 0)"}})
         events.append({"when": f"k == {k} and n >= 2", "rate": 3, "set": {"k": 1 - k}})
     assert symq.derive(symq.chain({"n": "0..inf", "k": "0..1"}, events), "P(0)").verdict == "agrees"
+
+
+def test_a_sum_that_is_asked_for_is_closed():
+    result = symq.derive("M/M/1", "sum(P(k), k, 0, n)", let="n = 0, 1, ...")
+    assert result.verdict == "proved"
+    assert not result.expr.has(sp.Sum)

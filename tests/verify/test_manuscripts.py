@@ -221,3 +221,9 @@ def test_a_value_must_belong_to_one_of_the_models(cli):
     Path("paper.tex").write_text(f"{HEAD}${TRUE}$\n% symq: model M/M/1/K\n$L = P_1$")
     assert cli("check", "paper.tex", "--at", "K=1").code == 0
     cli("check", "paper.tex", "--at", "lamdba=1").refused("no model", "did you mean lambda?")
+
+
+@pytest.mark.parametrize(("meaning", "verdict"), [("", "undecided"), ("W", "proved"), ("tail_ratio", "refuted")])
+def test_the_letter_t_is_not_refuted_on_a_guess(verdicts, meaning, verdict):
+    head = HEAD + f"% symq: let T = {meaning}\n" * bool(meaning)
+    assert verdicts(r"\[ T = \frac{1}{\mu-\lambda} \]", head=head) == [(1, verdict)]
