@@ -86,9 +86,9 @@ def stability(model: Model, *, steps: bool = False) -> Result:
     sides = [([c.lts < c.gts * 2 / 3 for c in best.stability], False)]
     sides += [([c.lts > c.gts * 3 / 2], True) for c in best.stability]
     for margins, grows in sides:
-        points = spread_points(
-            list(model.parameters.values()), [*model.conditions, *best.assumptions, *margins], "stability", 3
-        )
+        symbols, wanted = list(model.parameters.values()), [*model.conditions, *best.assumptions, *margins]
+        # A rate that is given as a number may lie far from 1.
+        points = (point for span in (3, 30, 10_000) for point in spread_points(symbols, wanted, "stability", span))
         for turn, point in enumerate(islice(points, 3 if model.parameters else 1)):
             with suppress(NoMethodError):
                 if at := sample(model, point, turn):

@@ -95,3 +95,8 @@ def test_a_jump_of_a_fluid_is_not_missed():
     fluid = symq.queue({"rates": ["b", 0], "durations": ["d*k", "k + 1 - d*k"]}, {"fluid": "mu"})
     claim = "inflow(cycle_start(k) + theta*d*%s) = b for k >= 1, theta < 1"
     assert [symq.check(fluid, claim % length).verdict for length in "kb"] == ["agrees", "refuted"]
+
+
+def test_stability_with_a_rate_far_from_1():
+    result = symq.derive(periodic("6 + 2*sin(2*pi*t)", service="Exp(mu)"), "stability")
+    assert (result.verdict, str(result.expr)) == ("proved", "6 < mu")
