@@ -87,7 +87,7 @@ one.claim("§2 geometric law, `p = 1`", r"P_{j+1} = T P_j \quad (j \ge k)")
 
 for order in (2, 3):
     higher = paper.section(f"The reduction for order {order}", averaged([f"b_{i}" for i in range(order + 1)]))
-    higher.derive(f"(2.5)-(2.9) for `p = {order}`", "T", steps=True, expect="proved")
+    higher.derive(f"(2.5)-(2.9) for `p = {order}`", "T", steps=True, expect="proved", key=f"T-p{order}")
 
 # The steps of the reduction, on examples.
 

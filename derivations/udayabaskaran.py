@@ -131,7 +131,7 @@ barrier.claim("(21) `n >= 2`", r"r_n'(t) = \mu r_{n+1}(t) + \lambda r_{n-1}(t) \
 barrier.claim("(21) `n = 1`", r"r_1'(t) = \mu r_2(t) + \lambda r_1(t)")
 barrier.claim("(22)", r"r_n(0) = \begin{cases} \mu & n = 1 \\ -\lambda & n = 2 \\ 0 & n \ge 3 \end{cases}")
 barrier.claim("(29)", r"r_1(t) = \frac{I_1(\alpha t)}{\beta t}", expect="proved")
-barrier.derive("(17)-(30) from the model", "p_n(t)", steps=True, expect="proved")
+barrier.derive("(17)-(30) from the model", "p_n(t)", steps=True, expect="proved", key="absorbed")
 
 second = paper.section(
     "Its generating function, on an example",

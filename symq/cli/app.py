@@ -220,6 +220,8 @@ def main() -> None:
     gc.set_threshold(200_000, 20, 20)
     # The work is spread over processes, and threads on top of them would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # SymPy remembers a thousand results of each kind, and a paper's formulas push each other out of that.
+    os.environ.setdefault("SYMPY_CACHE_SIZE", "10000")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
