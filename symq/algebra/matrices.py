@@ -102,7 +102,8 @@ def exponential(matrix: Matrix) -> Matrix:
 
 def power(matrix: Matrix, exponent: sp.Expr) -> Matrix:
     if exponent.is_Integer and abs(exponent) <= 20:
-        return Matrix(matrix**exponent)
+        # SymPy expands each product, which takes minutes if the entries are those of exponentials.
+        return Matrix(matrix.pow(exponent, method="multiply" if matrix.has(Entry) else None))
     return _entries(matrix, exponent)
 
 

@@ -92,3 +92,9 @@ def test_what_follows_from_a_premise_is_not_verified_by_that(tmp_path):
 def test_a_matrix_is_no_order():
     with pytest.raises(symq.InputError, match="takes no matrix"):
         symq.check(typed(), "typed_moment(switch) = shares")
+
+
+def test_a_power_of_a_matrix_exponential():
+    assert symq.check(typed(), "exp(switch)^3 = exp(3*switch)").verdict in ("proved", "agrees")
+    assert symq.check(typed(), "exp(switch)^(-1) = exp(-switch)").verdict in ("proved", "agrees")
+    assert symq.check(typed(), "exp(switch)^3 = exp(2*switch)").verdict == "refuted"
