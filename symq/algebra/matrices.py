@@ -63,7 +63,7 @@ class Entry(Implicit):
         _, i, j, *power = self.args
         matrix = self.matrix
         if power and power[0].is_Integer:
-            return (matrix ** power[0])[i, j] if 0 <= power[0] <= 20 else None
+            return matrix.pow(power[0], method="multiply")[i, j] if 0 <= power[0] <= 20 else None
         if matrix.rows > 4 or not all(k.is_Symbol for k in kernels(matrix)) or matrix.has(Unknown):
             return None
         # At the eigenvalue 0, the derivatives of r^k depend on whether k is small.
@@ -102,8 +102,8 @@ def exponential(matrix: Matrix) -> Matrix:
 
 def power(matrix: Matrix, exponent: sp.Expr) -> Matrix:
     if exponent.is_Integer and abs(exponent) <= 20:
-        # SymPy expands each product, which takes minutes if the entries are those of exponentials.
-        return Matrix(matrix.pow(exponent, method="multiply" if matrix.has(Entry) else None))
+        # By default SymPy expands each product, which can take minutes.
+        return Matrix(matrix.pow(exponent, method="multiply"))
     return _entries(matrix, exponent)
 
 
